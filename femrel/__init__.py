@@ -1,0 +1,1 @@
+"""Structural reliability of finite element models."""

@@ -1,0 +1,1 @@
+"""The gravity dam: its section, its water and its sliding."""

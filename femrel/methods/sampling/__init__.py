@@ -1,0 +1,1 @@
+"""Samplers, which estimate pf with an interval from the true limit state."""

@@ -1,0 +1,1 @@
+"""Response surface methods, which fit a cheap function to the limit state."""

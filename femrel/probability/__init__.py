@@ -1,0 +1,1 @@
+"""Distributions, correlation and random fields: the map from standard normal space."""

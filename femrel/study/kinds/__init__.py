@@ -1,0 +1,1 @@
+"""The kinds of ``[model]`` table, each binding a study's variables to a solver."""
