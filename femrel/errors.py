@@ -1,4 +1,4 @@
-"""The two ways in which femrel fails: bad input, and an analysis with no estimate to stand behind."""
+"""The two ways to fail: bad input, and an analysis with no estimate to stand behind."""
 
 from __future__ import annotations
 
