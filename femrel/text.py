@@ -30,7 +30,7 @@ def read_text(path: str | os.PathLike[str], *, limit: int = limits.FILE_BYTES) -
 
     A file that is missing, unreadable, binary or larger than ``limit`` bytes is an InputError.
     """
-    data = _read_bytes(Path(path), limit)
+    data = read_bytes(path, limit)
     # DOS programs pad the end of a file with Ctrl-Z or zeros.
     text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x00\x1a")
     sample = text[:_SAMPLE]
@@ -52,7 +52,9 @@ def resolve_path(folder: str | os.PathLike[str], text: str) -> Path:
     return path
 
 
-def _read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(path: str | os.PathLike[str], limit: int = limits.FILE_BYTES) -> bytes:
+    """The content of a file; one that is missing, unreadable or too large is an InputError."""
+    path = Path(path)
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -104,3 +106,6 @@ def _spellings(name: str) -> list[str]:
 
 def _plain(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip().casefold()
+
+
+_read_bytes = read_bytes
