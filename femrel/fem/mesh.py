@@ -31,6 +31,15 @@ class Mesh:
     node_groups: Mapping[str, Indices] = field(default_factory=dict)
     """The nodes of each named group of points."""
 
+    labels: Indices | None = None
+    """The numbers that the nodes have in their file. Nodes added since then come last."""
+
+    notes: tuple[str, ...] = ()
+    """What was mended on reading, a sentence each."""
+
+    doubts: tuple[str, ...] = ()
+    """What may be wrong with the mesh, a sentence each."""
+
     @property
     def n_cells(self) -> int:
         """The number of cells."""
@@ -58,6 +67,14 @@ class Mesh:
             [self.points[nodes[:, : CORNERS[kind]]].mean(axis=1) for kind, nodes in self.cells]
         )
 
+    def cell(self, number: int) -> tuple[str, Indices]:
+        """One cell's type and nodes."""
+        for kind, nodes in self.cells:
+            if number < len(nodes):
+                return kind, nodes[number]
+            number -= len(nodes)
+        raise IndexError("There is no such cell.")
+
     @cached_property
     def sides(self) -> Indices:
         """Every side of every cell, anticlockwise, as a row of (start, end[, middle]) nodes."""
@@ -69,7 +86,7 @@ class Mesh:
             sides.append(np.stack(columns, axis=-1).reshape(-1, len(columns)))
         return np.concatenate(sides)
 
-    @property
+    @cached_property
     def side_cells(self) -> Indices:
         """The cell that each of ``sides`` belongs to."""
         counts = [np.full(len(nodes), CORNERS[kind]) for kind, nodes in self.cells]
@@ -82,11 +99,7 @@ class Mesh:
 
     def find_sides(self, edges: Indices) -> Indices:
         """The row of ``sides`` that runs from each edge's first node to its second, or -1."""
-        keys, wanted = (
-            rows[:, 0].astype(np.int64) * len(self.points) + rows[:, 1]
-            for rows in (self.sides, edges)
-        )
-        order = np.argsort(keys)
+        (keys, order), wanted = self._side_keys, self._keys(edges)
         found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
         return np.where(keys[found] == wanted, found, -1)
 
@@ -98,3 +111,27 @@ class Mesh:
         forward = self.find_sides(edges)
         found = np.where(forward >= 0, forward, self.find_sides(edges[:, 1::-1]))
         return self.sides[found[found >= 0]]
+
+    def edges_through(self, nodes: Indices) -> Indices:
+        """The edges that a set of nodes stands for.
+
+        These are the outline's edges between them; or, if the nodes form a line that runs inside
+        the mesh, all the sides between them.
+        """
+        member = np.zeros(len(self.points), dtype=bool)
+        member[nodes] = True
+        outer = self.outline[member[self.outline[:, :2]].all(axis=1)]
+        fills_a_cell = any(member[cells].all(axis=1).any() for _, cells in self.cells)
+        if fills_a_cell or np.isin(nodes, outer).all():
+            return outer
+        sides = self.sides[member[self.sides[:, :2]].all(axis=1)]
+        return sides[(sides[:, 0] < sides[:, 1]) | (self.find_sides(sides[:, 1::-1]) < 0)]
+
+    @cached_property
+    def _side_keys(self) -> tuple[Indices, Indices]:
+        keys = self._keys(self.sides)
+        return keys, np.argsort(keys)
+
+    def _keys(self, edges: Indices) -> Indices:
+        keys: Indices = edges[:, 0].astype(np.int64) * len(self.points) + edges[:, 1]
+        return keys

@@ -51,10 +51,15 @@ class Edges:
         self.normals = tangents[..., ::-1] * [1, -1] / stretch[..., None]
         self.weights = stretch * np.abs(end - start) * weights
 
+    def edge_forces(self, traction: Array) -> Array:
+        """Each edge's forces on its own unknowns, for a traction as ``traction_load`` takes it."""
+        forces = self._shapes.transpose(0, 2, 1) @ (self.weights[..., None] * traction)
+        return forces.reshape(len(forces), 2 * self._edges.shape[1])
+
     def traction_load(self, traction: Array) -> Array:
         """The load of a force per unit area, of shape (2,) or that of ``points``."""
-        forces = self._shapes.transpose(0, 2, 1) @ (self.weights[..., None] * traction)
-        return np.bincount(unknowns_of(self._edges).ravel(), forces.ravel(), self._size) * 1.0
+        forces = self.edge_forces(traction).ravel()
+        return np.bincount(unknowns_of(self._edges).ravel(), forces, self._size).astype(float)
 
     def pressure_load(self, pressure: float | Array) -> Array:
         """The load of a pressure, which pushes on the solid where it is positive."""

@@ -1,6 +1,6 @@
 """Element matrices of a plane solid of unit thickness, in the blocks that ``ElementSum`` takes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,7 +10,13 @@ from scipy import sparse
 
 from femrel.arrays import Array, Indices
 from femrel.fem.mesh import Mesh
-from femrel.fem.solid.shapes import cell_basis, jacobians, reference_nodes, shape_functions
+from femrel.fem.solid.shapes import (
+    cell_basis,
+    corner_extrapolation,
+    jacobians,
+    reference_nodes,
+    shape_functions,
+)
 
 Plane = Literal["strain", "stress"]
 Blocks = list[tuple[Array, Indices]]
@@ -82,37 +88,45 @@ class Elements:
         """The integral of each node's shape function over each cell, shape (nodes, cells)."""
         form = skfem.LinearForm(lambda v, _: v)
         blocks = [
-            _rows(form.elemental(basis).tolocal(), nodes, len(self.mesh.points))
+            sparse_rows(form.elemental(basis).tolocal(), nodes, len(self.mesh.points))
             for basis, (_, nodes) in zip(self._bases, self.mesh.cells, strict=True)
         ]
         return sparse.vstack(blocks).T.tocsr()
 
-    def strains(self, where: Literal["centres", "nodes"]) -> sparse.csr_array:
-        """Takes displacements to (xx, yy, engineering xy) strains, three rows for each place.
+    def corner_strains(self) -> sparse.csr_array:
+        """Takes displacements to (xx, yy, engineering xy) strains at each corner of each cell.
 
-        The places are the cells' centres, or each node of each cell in turn.
+        They are extrapolated from the Gauss points, where they are most accurate.
         """
-        blocks = []
-        for kind, nodes in self.mesh.cells:
-            at = reference_nodes(kind)
-            at = at.mean(axis=0, keepdims=True) if where == "centres" else at
-            slopes = shape_functions(kind, at)[1]
-            gradients = slopes @ np.linalg.inv(jacobians(slopes, self.mesh.points[nodes]))
-            rows = np.zeros((len(nodes), len(at), 3, nodes.shape[1], 2))
-            rows[:, :, 0, :, 0], rows[:, :, 1, :, 1] = gradients[..., 0], gradients[..., 1]
-            rows[:, :, 2] = gradients[..., ::-1]
-            columns = np.repeat(unknowns_of(nodes), 3 * len(at), axis=0)
-            blocks.append(_rows(rows.reshape(columns.shape), columns, self.size))
-        return sparse.vstack(blocks, format="csr")
+        return self._strains(corner_extrapolation)
 
     def centre_stresses(
         self, displacement: Array, modulus: float | Array, poisson: float | Array, plane: Plane
     ) -> Array:
         """The (xx, yy, xy) stresses at the cells' centres, shape (3, cells)."""
-        xx, yy, xy = (self.strains("centres") @ displacement).reshape(-1, 3).T
+        xx, yy, xy = (self._centre_strains @ displacement).reshape(-1, 3).T
         first, shear = lame(modulus, poisson, plane)
         mean = first * (xx + yy)
         return np.array([mean + 2 * shear * xx, mean + 2 * shear * yy, shear * xy])
+
+    @cached_property
+    def _centre_strains(self) -> sparse.csr_array:
+        return self._strains(lambda kind: (reference_nodes(kind).mean(axis=0)[None], np.eye(1)))
+
+    def _strains(self, sampling: Callable[[str], tuple[Array, Array]]) -> sparse.csr_array:
+        """``sampling`` gives a cell type's reference points, and how to combine their strains."""
+        blocks = []
+        for kind, nodes in self.mesh.cells:
+            at, mixing = sampling(kind)
+            slopes = shape_functions(kind, at)[1]
+            sampled = slopes @ np.linalg.inv(jacobians(slopes, self.mesh.points[nodes]))
+            gradients = np.einsum("pq,eqnd->epnd", mixing, sampled)
+            rows = np.zeros((len(nodes), len(mixing), 3, nodes.shape[1], 2))
+            rows[:, :, 0, :, 0], rows[:, :, 1, :, 1] = gradients[..., 0], gradients[..., 1]
+            rows[:, :, 2] = gradients[..., ::-1]
+            columns = np.repeat(unknowns_of(nodes), 3 * len(mixing), axis=0)
+            blocks.append(sparse_rows(rows.reshape(columns.shape), columns, self.size))
+        return sparse.vstack(blocks, format="csr")
 
     @cached_property
     def _bases(self) -> list[skfem.CellBasis]:
@@ -136,7 +150,8 @@ def _interleaved(xx: Array, xy: Array, yx: Array, yy: Array) -> Array:
     return parts.transpose(2, 3, 0, 4, 1).reshape(count, 2 * nodes, 2 * nodes)
 
 
-def _rows(values: Array, columns: Indices, width: int) -> sparse.csr_array:
+def sparse_rows(values: Array, columns: Indices, width: int) -> sparse.csr_array:
+    """A sparse matrix from each row's values and their columns."""
     starts = np.arange(len(columns) + 1) * columns.shape[1]
     rows = sparse.csr_array((values.flatten(), columns.flatten(), starts), (len(columns), width))
     rows.eliminate_zeros()

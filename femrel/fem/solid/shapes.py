@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import skfem
+from skfem.quadrature import get_quadrature
 
 from femrel.arrays import Array
+from femrel.fem.mesh import CORNERS
 
 
 @dataclass(repr=False)
@@ -35,6 +37,14 @@ def shape_functions(kind: str, at: Array) -> tuple[Array, Array]:
         *(element.lbasis(at.T, i) for i in range(len(element.doflocs))), strict=True
     )
     return np.array(values).T, np.array(slopes).transpose(2, 0, 1)
+
+
+def corner_extrapolation(kind: str) -> tuple[Array, Array]:
+    """The three or four Gauss points of a cell, and the matrix from values there to its corners."""
+    linear = "triangle" if CORNERS[kind] == 3 else "quad"
+    mesh_type, order = _TYPES[linear]
+    at = get_quadrature(mesh_type.elem.refdom, order)[0].T
+    return at, np.linalg.inv(shape_functions(linear, at)[0])
 
 
 def jacobians(slopes: Array, coordinates: Array) -> Array:
