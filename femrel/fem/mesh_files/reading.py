@@ -11,7 +11,7 @@ from femrel.fem.mesh_files.gmsh import read_gmsh
 from femrel.fem.mesh_files.listing import Listing, MeshError
 from femrel.fem.mesh_files.mending import mended
 from femrel.fem.mesh_files.vtu import read_vtu
-from femrel.text import _read_bytes, read_text
+from femrel.text import read_bytes, read_text
 
 _BINARY_GMSH = re.compile(rb"\$MeshFormat\s+[\d.]+[ \t]+1[ \t]")
 _RAW_VTU = re.compile(rb"""<AppendedData[^>]*["']raw["']""")
@@ -30,7 +30,7 @@ def read_mesh(path: str | os.PathLike[str]) -> Mesh:
 
 
 def _listing(path: Path) -> Listing:
-    data = _read_bytes(path, 500_000_000)
+    data = read_bytes(path)
     if _BINARY_GMSH.search(data, 0, 4096):
         return read_gmsh(data)
     if _RAW_VTU.search(data):

@@ -82,15 +82,28 @@ class Reservoir:
             last = self._last = height, by_depth, uniform
         return [(last[1], unit_weight), (last[2], unit_weight * (level - height))]
 
-    def added_mass(self, level: float, density: float) -> tuple[Blocks, Indices]:
+    def added_mass(self, level: float, density: float, thickness: Array) -> tuple[Blocks, Indices]:
         """Westergaard's 7/8 rho sqrt(H z) along the normal, and the side that each block is on.
 
-        H is the depth at the lowest of the edges.
+        H is the depth at the lowest of the edges, and ``thickness`` is each cell's.
         """
         wet, depths = self._wet(level)
         deepest = max(level - self._mesh.points[self._edges, self._up].min(), 0.0)
-        blocks = wet.normal_mass(7 / 8 * density * np.sqrt(deepest * depths))
-        return blocks, self._mesh.find_sides(self._edges)
+        sides = self._mesh.find_sides(self._edges)
+        widths = thickness[self._mesh.side_cells[sides], None]
+        return wet.normal_mass(7 / 8 * density * np.sqrt(deepest * depths) * widths), sides
+
+    def surface(self, level: float) -> Array:
+        """A stretch of the water's surface for a drawing, from the face outward."""
+        wet, depths = self._wet(level)
+        across = 1 - self._up
+        shore = wet.points[..., across].ravel()[
+            np.argmin(np.where(wet.weights > 0, depths, np.inf))
+        ]
+        outward = np.sign(np.sum(wet.weights * wet.normals[..., across])) or 1.0
+        line = np.full((2, 2), level)
+        line[:, across] = shore, shore + outward * np.ptp(self._mesh.points, axis=0).max() / 4
+        return line
 
     def _wet(self, level: float) -> tuple[Edges, Array]:
         wet = Edges(self._mesh, self._edges, below=level, up=(1.0 - self._up, self._up))

@@ -12,7 +12,9 @@ _CANDIDATES = 24
 _NEWTON_STEPS = 12
 
 
-def locate(mesh: Mesh, point: Array, among: Indices | None = None) -> tuple[int, Array] | None:
+def locate(
+    mesh: Mesh, point: Array, among: Indices | None = None, overhang: float = _OVERHANG
+) -> tuple[int, Array] | None:
     """The cell that holds ``point`` and the reference coordinates there, or None outside."""
     boxes = [mesh.points[nodes] - point for _, nodes in mesh.cells]
     low = np.concatenate([box.min(axis=1) for box in boxes])
@@ -28,7 +30,7 @@ def locate(mesh: Mesh, point: Array, among: Indices | None = None) -> tuple[int,
         at, miss = _nearest_inside(kind, mesh.points[nodes] - point)
         if best is None or miss < best[0]:
             best = miss, cell, at
-    return best[1:] if best is not None and best[0] <= _OVERHANG else None
+    return best[1:] if best is not None and best[0] <= overhang else None
 
 
 def _nearest_inside(kind: str, offsets: Array) -> tuple[Array, float]:

@@ -10,7 +10,6 @@ from autograd import make_vjp
 from autograd.extend import defvjp, defvjp_argnums, primitive
 from autograd.tracer import getval
 from scipy import sparse
-from scipy.signal import lfilter
 
 from femrel.arrays import Array, Indices
 from femrel.fem.assembly import ElementSum
@@ -23,6 +22,7 @@ from femrel.fem.solid.statics import Solid
 
 # The most stresses, over all places and instants, that are held at once.
 _MOST_STRESSES = 12_000_000
+_SAMPLED_UNKNOWNS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +134,14 @@ class Shaking:
 
         return _recomputed(peaks, at_steps, *arguments)
 
+    def furthest(self, stiffnesses: Array) -> Array:
+        """The displacement at the instant when it is greatest, judged by a sample of unknowns."""
+        count = len(self._solid.free)
+        sample = sparse.eye_array(count, format="csr")[:: count // _SAMPLED_UNKNOWNS + 1]
+        history = self._history(stiffnesses, {"sample": Gauge(sample)})
+        step = int(np.argmax(np.linalg.norm(history.values["sample"], axis=0)))
+        return self._solid.expanded(history.displacement(step))
+
     def _worst(
         self,
         name: Measure,
@@ -177,7 +185,8 @@ defvjp(_with_pullback, lambda _, argument, value, pull: pull)
 @primitive
 def _rate(history: Array, dt: float) -> Array:
     """The velocity that goes with a displacement under Newmark's average acceleration rule."""
-    rate: Array = lfilter([2 / dt, -2 / dt], [1, 1], history)
+    signs = (-1.0) ** np.arange(history.shape[-1])
+    rate: Array = 2 / dt * signs * np.cumsum(signs * np.diff(history, prepend=0.0), axis=-1)
     return rate
 
 
