@@ -6,6 +6,9 @@ Lilhanand and Tseng (1988), here as one least-norm correction that also keeps th
 drifting.
 """
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,13 +21,15 @@ from femrel.seismic.spectrum import pole, response_spectrum, strongest_swing
 TOLERANCE = 0.10
 """No motion is handed out that strays further than this from its target."""
 
-MOST_STEPS = 200_000
+MOST_STEPS = 50_000
 
+_DAMPING_RANGE = (0.01, 0.3)
 _AIM = 0.04
 _ATTEMPTS = 4
-_SHAPINGS = 8
+_SHAPINGS = 5
 _CORRECTIONS = 40
 _PATIENCE = 8
+_CRESTS = 60
 _FEWEST_STEPS_A_PERIOD = 4
 _FEWEST_CYCLES = 3
 
@@ -36,6 +41,23 @@ class Target:
     periods: Array
     accelerations: Array
     damping: float = 0.05
+
+    @classmethod
+    def through(cls, points: Sequence[Sequence[float]], damping: float) -> Target:
+        """The target through points (period, pseudo-acceleration), which may come in any order."""
+        periods, accelerations = np.reshape(sorted(points), (-1, 2)).T
+        if np.count_nonzero(periods) < 2 or periods[0] < 0 or np.any(np.diff(periods) == 0):
+            raise InputError(
+                "a spectrum needs pairs [period in s, acceleration in g] at two or more periods "
+                "above zero, none of them negative or repeated."
+            )
+        if not np.all((accelerations > 1e-12) & (accelerations < 1e6)):
+            raise InputError("a spectrum's accelerations must be positive numbers, in g.")
+        if not _DAMPING_RANGE[0] <= damping <= _DAMPING_RANGE[1]:
+            raise InputError(
+                f"a spectrum's 'damping' must be from {_DAMPING_RANGE[0]} to {_DAMPING_RANGE[1]}."
+            )
+        return cls(periods, accelerations, damping)
 
     def at(self, periods: Array) -> Array:
         """Straight from period zero to the next, and a power law between the others."""
@@ -122,6 +144,16 @@ class _Matcher:
             if least < _AIM or (stalled := stalled + 1) > _PATIENCE:
                 break
             rows = self._influences(instants) * (np.sign(peaks) / self.wanted)[:, None]
+            if self.periods[0] == 0:
+                # The ground has many crests of nearly one height, which must come down together.
+                crests = np.argsort(-np.abs(motion))[1:_CRESTS]
+                crests = crests[np.abs(motion[crests]) > self.wanted[0]]
+                spikes = np.zeros((len(crests), len(motion)))
+                spikes[np.arange(len(crests)), crests] = np.sign(motion[crests]) / self.wanted[0]
+                rows, shortfall = (
+                    np.vstack([rows, spikes]),
+                    np.append(shortfall, 1 - spikes @ motion),
+                )
             motion = motion + self._least_change(rows, shortfall)
         return best
 

@@ -50,6 +50,9 @@ class Table:
 
     delimiter: str | None
 
+    def heading(self, index: int) -> str:
+        return self.headings[index] if index < len(self.headings) else ""
+
     def column(self, index: int, rows: slice = slice(None)) -> Array:
         """A column's numbers; a gap or a word among them is an InputError that gives its line."""
         cells = [row[index] if index < len(row) else "" for row in self.rows[rows]]

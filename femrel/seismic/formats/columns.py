@@ -32,13 +32,13 @@ def read(source: Source) -> list[Channel]:
     time, columns = _roles(table)
     if time is not None:
         dt = _step(table, time) or dt
-    quantities = {index: _other_quantity(_heading(table, index)) for index in columns}
+    quantities = {index: _other_quantity(table.heading(index)) for index in columns}
     if not columns:
         source.refuse(None, "there is no column of acceleration beside the time; add one.")
     if all(quantities.values()):
         source.refuse_quantity(None, quantities[columns[0]] or "")
     columns = [index for index in columns if not quantities[index]]
-    units = {index: acceleration_unit(split_unit(_heading(table, index))[1]) for index in columns}
+    units = {index: acceleration_unit(split_unit(table.heading(index))[1]) for index in columns}
     # A heading's units belong to its own column alone.
     titles = [t for t in table.titles if len(table.numeric) == 1 or not _heads(table, t)]
     shared = None
@@ -61,16 +61,12 @@ def read(source: Source) -> list[Channel]:
             units=units[index] or (None if _has_strange_unit(table, index) else shared),
             dt=dt,
             number=index + 1,
-            label=_heading(table, index),
-            direction=direction_of(split_unit(_heading(table, index))[0]),
+            label=table.heading(index),
+            direction=direction_of(split_unit(table.heading(index))[0]),
             warnings=() if time is not None or count else _empty_rows(table),
         )
         for index in columns
     ]
-
-
-def _heading(table: Table, index: int) -> str:
-    return table.headings[index] if index < len(table.headings) else ""
 
 
 def _heads(table: Table, title: str) -> bool:
@@ -78,7 +74,7 @@ def _heads(table: Table, title: str) -> bool:
 
 
 def _has_strange_unit(table: Table, index: int) -> bool:
-    return len(table.numeric) > 1 and bool(split_unit(_heading(table, index))[1])
+    return len(table.numeric) > 1 and bool(split_unit(table.heading(index))[1])
 
 
 def _other_quantity(heading: str) -> str | None:
@@ -98,9 +94,9 @@ def _opens_with_count_and_step(table: Table) -> bool:
 
 def _roles(table: Table) -> tuple[int | None, list[int]]:
     """The column of time if there is one, and the columns that are neither time nor a counter."""
-    if len(table.numeric) == 1 and not _TIME.fullmatch(split_unit(_heading(table, 0))[0]):
+    if len(table.numeric) == 1 and not _TIME.fullmatch(split_unit(table.heading(0))[0]):
         return None, table.numeric
-    names = {index: split_unit(_heading(table, index)) for index in table.numeric}
+    names = {index: split_unit(table.heading(index)) for index in table.numeric}
     time = next((i for i, (n, unit) in names.items() if _TIME.fullmatch(n) or seconds(unit)), None)
     first, *rest = table.numeric
     name, unit = names[first]
@@ -152,7 +148,7 @@ def _step(table: Table, index: int) -> float | None:
             f"{table.place}, line {table.lines[at + 1]}: the time step is {steps[at]:g} here but "
             f"{usual:g} elsewhere; fill the gap, or resample the record to an even step."
         )
-    unit = seconds(split_unit(_heading(table, index))[1])
+    unit = seconds(split_unit(table.heading(index))[1])
     # Without a unit, steps of several seconds are more likely milliseconds: the user has to say.
     return None if unit is None and dt > 1 else float(f"{dt * (unit or 1.0):.10g}")
 
