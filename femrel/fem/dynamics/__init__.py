@@ -1,6 +1,6 @@
 """Frequencies and time histories of any linear structure, given as matrices."""
 
-from femrel.fem.dynamics.frequencies import natural_frequencies
+from femrel.fem.dynamics.frequencies import natural_frequencies, natural_modes
 from femrel.fem.dynamics.history import History, Integrator
 from femrel.fem.dynamics.system import Excitation, Gauge, LinearSystem, Rayleigh
 
@@ -12,4 +12,5 @@ __all__ = [
     "LinearSystem",
     "Rayleigh",
     "natural_frequencies",
+    "natural_modes",
 ]

@@ -11,6 +11,7 @@ from femrel.fem.dynamics import (
     Rayleigh,
     history,
     natural_frequencies,
+    natural_modes,
 )
 from femrel.fem.factorisation import Factoriser
 
@@ -47,6 +48,14 @@ def test_frequencies_of_a_chain_whose_every_other_node_is_massless(count):
     system = chain(np.full(2 * count, 2.0), np.tile([0.0, 1.0], count))
     exact = np.sin((2 * np.arange(1, 5) - 1) * np.pi / (4 * count + 2)) / np.pi
     assert natural_frequencies(system.stiffness, system.mass, system.factor) == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("count", [5, 400])
+def test_mode_shapes_balance_their_inertia(count):
+    system = chain(np.linspace(1, 3, 2 * count), np.tile([0.0, 1.0], count))
+    frequencies, shapes = natural_modes(system.stiffness, system.mass, system.factor)
+    inertia = system.mass @ shapes * (2 * np.pi * frequencies) ** 2
+    assert system.stiffness @ shapes == pytest.approx(inertia, abs=1e-8 * abs(inertia).max())
 
 
 def test_one_mass_has_one_frequency():

@@ -1,0 +1,5 @@
+"""``kind = "gravity-dam"``."""
+
+from femrel.study.kinds.dam.table import GravityDamTable
+
+__all__ = ["GravityDamTable"]
