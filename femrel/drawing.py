@@ -39,6 +39,12 @@ class Drawing:
     lines: Mapping[str, Array] = field(default_factory=dict)
     """Labelled polylines, such as a water level or a joint, each of shape (k, 2)."""
 
+    labels: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Names to write at points, such as those of a frame's nodes."""
+
+    elements: Indices | None = None
+    """The model's element behind each cell, where an element is drawn as several cells."""
+
     length_unit: str = ""
 
 

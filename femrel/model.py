@@ -81,6 +81,11 @@ class Model(ABC):
         """
         return outputs
 
+    def least(self, outputs: Outputs, x: Values, name: str, mode: str | None = None) -> Array:
+        """Each sample's least value of one response, for a model that has a short cut to it."""
+        values = np.asarray(self.respond(outputs, x, (name,), mode)[name])
+        return values.reshape(len(values), -1).min(axis=1)
+
     def fingerprint(self) -> str | None:
         """Text that changes whenever the solve would, files included, and only then.
 

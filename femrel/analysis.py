@@ -1,0 +1,118 @@
+"""Runs a method on a problem."""
+
+from __future__ import annotations
+
+import numbers
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+from femrel.conclusion import combine, conclude, method_text
+from femrel.errors import AnalysisError, InputError
+from femrel.evaluation.evaluator import Evaluator
+from femrel.evaluation.solver import Solver
+from femrel.evaluation.tally import BudgetExhausted, Tally
+from femrel.methods.base import Estimate, Method, NoEstimate
+from femrel.methods.registry import METHODS
+from femrel.model import Model
+from femrel.observation import observed, shown_model
+from femrel.problem import Problem
+from femrel.result import Result
+from femrel.validation import shown
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def solve(problem: Problem, method: Method | None = None, *, rng: Seed = None) -> Result:
+    """The probability that ``problem`` fails, by ``method`` or else by ``Auto()``.
+
+    One ``rng`` gives one result.
+    """
+    with Solver() as solver:
+        return analyse(problem, method, rng, solver)
+
+
+def analyse(
+    problem: Problem,
+    method: Method | None,
+    rng: Seed,
+    solver: Solver,
+    listener: Callable[[Tally], None] | None = None,
+) -> Result:
+    """As ``solve``, on a solver whose solves other runs may share."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"solve takes a Problem, such as study.problem, not {shown(problem)}.")
+    method = resolve_name(METHODS["auto"])() if method is None else method
+    if not isinstance(method, Method):
+        raise InputError(f"method should be a value such as femrel.FORM(), not {shown(method)}.")
+    return _Run(problem, method, rng, solver, Tally(listener)).result()
+
+
+class _Run:
+    def __init__(
+        self, problem: Problem, method: Method, rng: Any, solver: Solver, tally: Tally
+    ) -> None:
+        self._problem, self._method, self._solver, self._tally = problem, method, solver, tally
+        self._start = time.perf_counter()
+        rng = int(np.random.SeedSequence().generate_state(1)[0]) if rng is None else rng
+        self._seed = int(rng) if isinstance(rng, numbers.Integral) else None
+        try:
+            self._rng = np.random.default_rng(rng)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The seed should be a whole number from 0 up, or a Generator, not {shown(rng)}."
+            ) from None
+
+    def result(self) -> Result:
+        model = self._problem.model
+        if model.scenarios:
+            results = {}
+            for name, (weight, case) in model.scenarios.items():
+                first = len(self._tally.trace)
+                results[name] = (weight, self._one(case, f"{name}: "))
+                for step in self._tally.trace[first:]:
+                    step["scenario"] = name
+            result = combine(results)
+        else:
+            result = self._one(model)
+        if shown_model(self._problem, result).time is not None:
+            result = observed(result, self._problem, self._solver)
+        return self._with_cost(result)
+
+    def _one(self, model: Model, prefix: str = "") -> Result:
+        g = Evaluator(self._problem, self._solver, self._tally, model)
+        partial = None
+        try:
+            return conclude(self._problem, self._method.run(g, self._rng), g.samples)
+        except NoEstimate as error:
+            message, partial, cause = str(error), error.partial, None
+        except BudgetExhausted:
+            message, cause = (
+                (
+                    f"{type(self._method).__name__} has no estimate after {g.solves} solves, and its "
+                    "next step would pass max_solves; raise that, or try another method."
+                ),
+                None,
+            )
+        except AnalysisError as error:
+            message, cause = str(error), error.__cause__
+        estimate = partial or Estimate(pf=np.nan)
+        estimate = replace(estimate, warnings=(*estimate.warnings, prefix + message))
+        reached = self._with_cost(conclude(self._problem, estimate, g.samples))
+        raise AnalysisError(prefix + message, reached) from cause
+
+    def _with_cost(self, result: Result) -> Result:
+        return replace(
+            result,
+            calls=self._tally.calls,
+            solves=self._tally.solves,
+            iterations=tuple(self._tally.trace),
+            seconds=time.perf_counter() - self._start,
+            warnings=(*result.warnings, *self._tally.warnings),
+            method=method_text(self._method),
+            seed=self._seed,
+        )
