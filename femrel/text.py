@@ -106,6 +106,3 @@ def _spellings(name: str) -> list[str]:
 
 def _plain(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip().casefold()
-
-
-_read_bytes = read_bytes

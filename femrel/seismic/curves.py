@@ -46,17 +46,17 @@ def read_hazard_curve(path: str | os.PathLike[str]) -> HazardCurve:
     pga, values = _in_g(table, level, headings[level]), table.column(column)
     order = np.argsort(pga, kind="stable")
     pga, values, lines = pga[order], values[order], np.array(table.lines)[order]
-    probability = _annual_probability(table, headings[column], values, lines)
-    wrong = np.flatnonzero((np.diff(pga) <= 0) | (np.diff(probability) > 0))
+    rate = _annual_rate(table, headings[column], values, lines)
+    wrong = np.flatnonzero((np.diff(pga) <= 0) | (rate[1:] > rate[:-1]))
     if len(wrong):
         raise InputError(
             f"{path}, line {lines[wrong[0] + 1]}: exceedance must fall as the acceleration rises; "
             "correct the row, or head a column of years 'return period'."
         )
-    kept = (pga > 0) & (probability > 0)
+    kept = (pga > 0) & (rate > 0)
     if kept.sum() < 2:
         raise InputError(f"{path}: a hazard curve needs at least two rows of positive numbers.")
-    return HazardCurve(pga[kept], probability[kept])
+    return HazardCurve(pga[kept], -np.expm1(-rate[kept]))
 
 
 def read_spectrum(path: str | os.PathLike[str]) -> Array:
@@ -122,7 +122,7 @@ def _in_g(table: Table, index: int, heading: str) -> Array:
     return values
 
 
-def _annual_probability(table: Table, heading: str, values: Array, lines: Array) -> Array:
+def _annual_rate(table: Table, heading: str, values: Array, lines: Array) -> Array:
     def require(right: np.ndarray, what: str) -> None:
         if not right.all():
             at = int(np.argmin(right))
@@ -131,12 +131,15 @@ def _annual_probability(table: Table, heading: str, values: Array, lines: Array)
     heading = _words(heading)
     if re.search(_RETURN_PERIOD, heading) and not re.search(r"1\s*/", heading):
         require(values > 1e-6, "a return period, which is a positive number of years")
-        return -np.expm1(-1 / values)
+        return 1 / values
     span = re.search(r"([1-9]\d{0,5})[ -]*(y|ans|a\b)", heading)
-    years, whole = int(span[1]) if span else 1, 100 if re.search(r"%(?!ile)", heading) else 1
+    years, whole = (
+        int(span[1]) if span else 1,
+        100 if re.search(r"(?<!\d)(?<!\d )%", heading) else 1,
+    )
     if re.search(_PROBABILITY, heading) or ((span or whole > 1) and not re.search("rate", heading)):
         require((values >= 0) & (values <= whole), f"a probability, which is from 0 to {whole}")
         with np.errstate(divide="ignore"):
-            return -np.expm1(np.log1p(-values / whole) / years)
+            return -np.log1p(-values / whole) / years
     require(values >= 0, "a rate of exceedance, which cannot be negative")
-    return -np.expm1(-values / whole / years)
+    return values / whole / years

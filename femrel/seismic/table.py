@@ -13,7 +13,7 @@ import numpy as np
 from femrel import limits
 from femrel.arrays import Array
 from femrel.errors import InputError
-from femrel.seismic.units import acceleration_unit, other_quantity, seconds
+from femrel.seismic.units import acceleration_unit, other_quantity, seconds, split_unit
 
 Row = list[str]
 
@@ -105,7 +105,16 @@ def parse_table(lines: list[str], place: object) -> Table:
     rows, at = rows[first:last], [at for at, _ in plain[first:last]]
     headings = _headings(titles, delimiter, numeric)
     if delimiter is not None:
-        _check_widths(rows, at, max(len(headings), numeric[-1] + 1), place)
+        width = max(len(headings), numeric[-1] + 1, len(rows[0]))
+        if (
+            delimiter == ","
+            and titles
+            and "," in titles[-1]
+            and "." not in "".join(sample[1:][-9:])
+        ):
+            # Decimal commas between commas make more cells than there are headings.
+            width = len(headings or _split(titles[-1], delimiter))
+        _check_widths(rows, at, width, place)
     if headings:
         # A column that ends early is missing from most rows.
         numeric = sorted({*numeric, *_positions(rows[0][: len(headings)])})
@@ -166,9 +175,18 @@ def _extent(rows: list[Row], numeric: list[int]) -> tuple[int, int]:
         whole = all(is_value(cell) or not cell for cell in cells)
         if len(numeric) == 1:
             return not words
-        return whole or (is_value(cells[0]) and len(row) == numeric[-1] + 1 and len(words) == 1)
+        # One spoilt cell must not pass a row of data off as headings, which may be "time,090".
+        spoilt = len(words) == 1 and (is_value(cells[0]) or any(map(str.isdigit, words[0])))
+        return whole or (spoilt and len(row) == numeric[-1] + 1)
 
-    first = next((at for at, row in enumerate(rows) if is_data(row)), len(rows))
+    def is_title(at: int) -> bool:
+        """A row too short to be data, such as a year, with words below it."""
+        below = rows[at + 1 : at + 2]
+        return len(rows[at]) < len(numeric) and bool(below) and not _positions(below[0])
+
+    first = next(
+        (at for at, row in enumerate(rows) if is_data(row) and not is_title(at)), len(rows)
+    )
     last = len(rows)
     while last > first and not _positions(rows[last - 1]) and not _looks_numeric(rows[last - 1]):
         last -= 1
@@ -189,7 +207,10 @@ def _headings(titles: list[str], delimiter: str | None, numeric: list[int]) -> R
     if len(rows) > 1 and all(map(_is_unit, rows[-1])):
         units = [unit.strip("()[]") for unit in rows[-1]]
         pairs = zip(rows[-2], units, strict=False)
-        return [f"{name} ({unit})" if unit else name for name, unit in pairs]
+        return [
+            f"{name} ({unit})" if unit and unit != split_unit(name)[1] else name
+            for name, unit in pairs
+        ]
     return rows[-1]
 
 
@@ -211,13 +232,11 @@ def _is_unit(cell: str) -> bool:
 
 
 def _check_widths(rows: list[Row], lines: list[int], width: int, place: object) -> None:
-    """Refuse a row with numbers past the last column, unless the rows before it have them too."""
-    width = max(width, len(rows[0]))
     for row, line in zip(rows, lines, strict=True):
         if len(row) > width and is_value(row[width]):
             raise InputError(
-                f"{place}, line {line}: this row has {len(row)} cells where the others have "
-                f"{width}; remove the extra ones, and do not separate decimal commas by commas."
+                f"{place}, line {line}: this row has {len(row)} cells where {width} are "
+                "expected; remove the extra ones, and do not separate decimal commas by commas."
             )
 
 
