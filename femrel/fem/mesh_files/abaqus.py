@@ -8,8 +8,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from femrel.arrays import Array, Indices
@@ -41,7 +43,7 @@ class _Card:
 
     rows: list[list[str]] = field(default_factory=list)
 
-    def numbers(self, words: list[str], kind: type = np.int64) -> Array:
+    def numbers(self, words: list[str], kind: type = np.int64) -> NDArray[Any]:
         try:
             return np.array([word.upper().replace("D", "E") or "0" for word in words], dtype=kind)
         except (ValueError, OverflowError):
@@ -258,7 +260,8 @@ class _Deck:
                 self._group("ELSET", card, self.listing.add("line", edges), "NAME", nameable=False)
 
     def _faces(self, elements: Indices, face: int) -> Indices:
-        edges, first = [np.empty((0, 2), dtype=np.int64)], 0
+        edges: list[Indices] = [np.empty((0, 2), dtype=np.int64)]
+        first = 0
         for kind, nodes in self.listing.blocks:
             own = elements[(elements >= first) & (elements < first + len(nodes))] - first
             if face <= CORNERS.get(kind, 0):

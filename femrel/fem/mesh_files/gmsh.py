@@ -206,7 +206,8 @@ def _entities(numbers: _Numbers) -> dict[tuple[int, int], Indices]:
 def _nodes_4(numbers: _Numbers) -> tuple[Array, Indices]:
     entities, total, _, _ = numbers.sizes(4)
     check_size(nodes=total)
-    points, labels = [np.empty((0, 3))], [np.empty(0, dtype=np.int64)]
+    points: list[Array] = [np.empty((0, 3))]
+    labels: list[Indices] = [np.empty(0, dtype=np.int64)]
     for _ in range(entities):
         dimension, _, parametric = numbers.integers(3)
         count, width = numbers.sizes(1)[0], 3 + (abs(dimension) if parametric else 0)

@@ -35,7 +35,8 @@ def mended(listing: Listing) -> Mesh:
         points, cells = _all_quadratic(points, cells)
         notes.append("Linear cells were given middle nodes, to fit the quadratic ones.")
 
-    blocks, cell_numbers, turned = [], np.full(listing.n_elements, -1), 0
+    blocks: list[tuple[str, Indices]] = []
+    cell_numbers, turned = np.full(listing.n_elements, -1), 0
     for kind, (nodes, listed) in cells.items():
         first, numbers = _distinct(nodes[:, : CORNERS[kind]])
         cell_numbers[listed] = numbers + sum(len(block) for _, block in blocks)
@@ -110,7 +111,8 @@ def _all_quadratic(points: Array, cells: Cells) -> tuple[Array, Cells]:
         if kind not in _QUADRATIC:
             sides = Mesh(points, ((kind, nodes),)).sides.tolist()
             middles.update({frozenset(side[:2]): side[2] for side in sides})
-    blocks, added = [], []
+    blocks = []
+    added: list[Array] = []
     for kind, (nodes, listed) in cells.items():
         if kind in _QUADRATIC:
             sides = Mesh(points, ((kind, nodes),)).sides.tolist()

@@ -39,7 +39,8 @@ class Edges:
         self._edges, self._size = edges, 2 * len(mesh.points)
         coordinates = mesh.points[edges]
         (along,), weights = get_quadrature_line(_ORDER)
-        start, end = np.zeros((len(edges), 1)), np.ones((len(edges), 1))
+        start: Array = np.zeros((len(edges), 1))
+        end = start + 1
         if below is not None:
             start, end = _submerged(coordinates @ np.array(up) - below)
             # Points crowd towards the water line, where Westergaard's mass goes as a square root.

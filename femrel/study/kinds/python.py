@@ -1,0 +1,164 @@
+"""The ``[model]`` table of kind "python": a function or a ``Model`` in a file beside the study."""
+
+from __future__ import annotations
+
+import ast
+import hashlib
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from pydantic import Field
+
+from femrel.errors import InputError, choices
+from femrel.functions import FunctionModel
+from femrel.model import Model
+from femrel.study.context import Context
+from femrel.study.tables import ModelTable
+from femrel.text import read_bytes, read_text, resolve_path
+
+_MODULE = "_femrel_user_model"
+
+
+class PythonTable(ModelTable):
+    file: str
+    name: str
+    files: list[str] = Field(default_factory=list)
+
+    def build(self, context: Context) -> Model:
+        path = resolve_path(context.folder, self.file).absolute()
+        try:
+            source = read_text(path)
+        except InputError as error:
+            raise InputError(f"model.file: {error}") from None
+        recipe = _Recipe(path, source, self.name, tuple(context.variables))
+        model, helpers = recipe.run()
+        used = [resolve_path(context.folder, name) for name in self.files] + helpers
+        for text in [source, *map(read_text, helpers)]:
+            used += _files_named(text, path.parent)
+        digest = hashlib.sha256(repr((source, self.name, sorted(model.reads))).encode())
+        for other in used:
+            try:
+                digest.update(hashlib.sha256(read_bytes(other)).digest())
+            except InputError as error:
+                raise InputError(f"model.files: {error}") from None
+        return _adopted(model, replace(recipe, digest=digest.hexdigest()))
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """How to make the model. Workers get this, so the user's objects need not pickle."""
+
+    path: Path
+    source: str
+    name: str
+    variables: tuple[str, ...]
+    digest: str = ""
+
+    def run(self) -> tuple[Model, list[Path]]:
+        """The model, and the files beside its own that it imported."""
+        module = ModuleType(_MODULE)
+        module.__file__ = str(self.path)
+        with _importing_beside(module, self.path.parent) as helpers, self._reporting():
+            exec(compile(self.source, module.__file__, "exec", dont_inherit=True), vars(module))
+            found = getattr(module, self.name, None)
+            if isinstance(found, type) and issubclass(found, Model):
+                found = found()
+        if isinstance(found, Model):
+            return found, helpers
+        if callable(found):
+            return FunctionModel(found, self.variables), helpers
+        offered = [
+            name
+            for name, value in vars(module).items()
+            if isinstance(value, Model)
+            or (callable(value) and getattr(value, "__module__", None) == _MODULE)
+        ]
+        raise InputError(
+            f"model.name: {self.path.name} has no function or Model '{self.name}'; "
+            f"{choices(self.name, offered)}"
+        )
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        """Turns whatever the user's file raises into one sentence with its line."""
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            places = [(frame.filename, frame.lineno) for frame in frames]
+            reason = str(error)
+            if isinstance(error, SyntaxError):
+                places, reason = [*places, (error.filename or "", error.lineno)], error.msg
+            own = [
+                f"{Path(file).name}, line {line}"
+                for file, line in places
+                if Path(file).parent == self.path.parent
+            ]
+            raise InputError(
+                f"model.file: {own[-1] if own else self.path.name} raised {type(error).__name__} "
+                f"({' '.join(reason.split()).rstrip('.')}); it has to run by itself first."
+            ) from error
+
+
+@contextmanager
+def _importing_beside(module: ModuleType, folder: Path) -> Iterator[list[Path]]:
+    """Lets a module import its neighbours, and then forgets them, so that studies stay apart.
+
+    On leaving, the list holds the neighbours' files.
+    """
+    helpers: list[Path] = []
+    before, caching = set(sys.modules), sys.dont_write_bytecode
+    sys.modules[_MODULE], sys.dont_write_bytecode = module, True
+    sys.path.insert(0, str(folder))
+    try:
+        yield helpers
+    finally:
+        sys.path.remove(str(folder))
+        sys.path_importer_cache.pop(str(folder), None)
+        sys.dont_write_bytecode = caching
+        del sys.modules[_MODULE]
+        for name in sorted(set(sys.modules) - before):
+            own, file = (
+                folder.joinpath(*name.split(".")),
+                getattr(sys.modules[name], "__file__", None),
+            )
+            if file in (f"{own}.py", str(own / "__init__.py")):
+                helpers.append(Path(file))
+                del sys.modules[name]
+            elif file is None and own.is_dir():
+                del sys.modules[name]
+
+
+def _files_named(source: str, folder: Path) -> list[Path]:
+    """The existing files, such as a mesh, whose names the source holds in quotes."""
+    named = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            with suppress(OSError, ValueError):
+                named += [folder / node.value] * (folder / node.value).is_file()
+    return named
+
+
+def _adopted(model: Model, recipe: _Recipe) -> Model:
+    """The user's model, now known by its files and pickled as its recipe."""
+    kind = type(model)
+
+    def fingerprint(self: Model) -> str:
+        return recipe.digest + (kind.fingerprint(self) or "")
+
+    def reduced(self: Model, protocol: int) -> tuple[Any, ...]:
+        return _remade, (recipe,)
+
+    methods = {"fingerprint": fingerprint, "__reduce_ex__": reduced, "__module__": kind.__module__}
+    object.__setattr__(model, "__class__", type(kind.__name__, (kind,), methods))
+    return model
+
+
+def _remade(recipe: _Recipe) -> Model:
+    return _adopted(recipe.run()[0], recipe)
