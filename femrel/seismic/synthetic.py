@@ -24,11 +24,11 @@ TOLERANCE = 0.10
 MOST_STEPS = 50_000
 
 _DAMPING_RANGE = (0.01, 0.3)
-_AIM = 0.04
+_AIM = 0.045
 _ATTEMPTS = 4
 _SHAPINGS = 5
 _CORRECTIONS = 40
-_PATIENCE = 8
+_PATIENCE = 4
 _CRESTS = 60
 _FEWEST_STEPS_A_PERIOD = 4
 _FEWEST_CYCLES = 3
@@ -140,8 +140,10 @@ class _Matcher:
             peaks, instants = np.transpose(swings)
             shortfall = 1 - np.abs(peaks) / self.wanted
             misfit = np.abs(shortfall).max()
-            best, least, stalled = (motion, misfit, 0) if misfit < least else (best, least, stalled)
-            if least < _AIM or (stalled := stalled + 1) > _PATIENCE:
+            stalled = 0 if misfit < 0.9 * least else stalled + 1
+            if misfit < least:
+                best, least = motion, misfit
+            if least < _AIM or stalled > _PATIENCE:
                 break
             rows = self._influences(instants) * (np.sign(peaks) / self.wanted)[:, None]
             if self.periods[0] == 0:

@@ -176,13 +176,13 @@ def _extent(rows: list[Row], numeric: list[int]) -> tuple[int, int]:
         if len(numeric) == 1:
             return not words
         # One spoilt cell must not pass a row of data off as headings, which may be "time,090".
-        spoilt = len(words) == 1 and (is_value(cells[0]) or any(map(str.isdigit, words[0])))
+        spoilt = len(words) == 1 and (is_value(cells[0]) or words[0][-1].isdigit())
         return whole or (spoilt and len(row) == numeric[-1] + 1)
 
     def is_title(at: int) -> bool:
-        """A row too short to be data, such as a year, with words below it."""
-        below = rows[at + 1 : at + 2]
-        return len(rows[at]) < len(numeric) and bool(below) and not _positions(below[0])
+        """A row with too few numbers, such as a year, and with words below it."""
+        counts = map(len, map(_positions, rows[at : at + 5]))
+        return 0 in takewhile(lambda count: count < len(numeric), counts)
 
     first = next(
         (at for at, row in enumerate(rows) if is_data(row) and not is_title(at)), len(rows)
