@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from femrel.arrays import Array
+from femrel.errors import AnalysisError
 from femrel.evaluation.limit_state import LimitState
 from femrel.evaluation.solver import Solver
 from femrel.evaluation.tally import Tally
@@ -21,6 +22,7 @@ class Observation:
 
     def __init__(self, problem: Problem, model: Model, point: Values, solver: Solver) -> None:
         self._limit_state = LimitState.of(problem, model)
+        self._point, self._solver, self._source = point, solver, problem.source
         self._x = {name: np.asarray(value, float)[None] for name, value in point.items()}
         inputs = {name: self._x[name] for name in model.reads}
         ((_, self._outputs),) = solver.solve(model, inputs, 1, Tally())
@@ -38,6 +40,15 @@ class Observation:
     @property
     def responses(self) -> dict[str, Array]:
         """All of the model's responses."""
+        model = self._limit_state.model
+        if not self._source:
+            return self._respond()
+        # A model may need another solve for responses that the limit state does not name.
+        return self._solver.derived(
+            model, f"responses of {self._source}", self._point, self._respond
+        )
+
+    def _respond(self) -> dict[str, Array]:
         names = tuple(self._limit_state.model.responses or self._outputs)
         with np.errstate(all="ignore"):
             responses = self._limit_state.respond(self._outputs, self._x, names)
@@ -49,11 +60,7 @@ def shown_model(problem: Problem, result: Result | None = None) -> Model:
     scenarios = problem.model.scenarios
     if not scenarios:
         return problem.model
-    table = result.scenarios if result else {}
-    name = max(
-        table, key=lambda n: table[n]["weight"] * table[n]["pf"], default=next(iter(scenarios))
-    )
-    return scenarios[name][1]
+    return scenarios[(result and result.scenario_shown) or next(iter(scenarios))][1]
 
 
 def design_values(problem: Problem, result: Result) -> dict[str, Any] | None:
@@ -63,6 +70,14 @@ def design_values(problem: Problem, result: Result) -> dict[str, Any] | None:
 
 def observed(result: Result, problem: Problem, solver: Solver) -> Result:
     """The result with ``g_at_means``, and with the histories of a dynamic model."""
+    try:
+        return _observed(result, problem, solver)
+    except AnalysisError as error:
+        warning = f"The model could not be solved at the means or at the design point: {error}"
+        return replace(result, warnings=(*result.warnings, warning))
+
+
+def _observed(result: Result, problem: Problem, solver: Solver) -> Result:
     model = shown_model(problem, result)
     at_means = Observation(problem, model, problem.space.means, solver)
     if model.time is None:

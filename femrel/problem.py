@@ -60,6 +60,8 @@ class Problem:
         self.variables = {**self.space.variables, **self.space.constants}
         self.limit_state, self.vectorized = limit_state, bool(vectorized)
         self.caveats = Caveats()
+        self.source = ""
+        """For a study, its model's input as text, cheap stages included."""
         self.staged = model is not None
         """Whether there is a model, so that a call of the limit state need not be a solve."""
         if gradient is not None and (self.staged or not callable(limit_state)):

@@ -81,6 +81,12 @@ class Result:
 
     seed: int | None = None
 
+    @property
+    def scenario_shown(self) -> str | None:
+        """The record that adds most to pf, whose design point and histories these are."""
+        table = self.scenarios
+        return max(table, key=lambda name: table[name]["weight"] * table[name]["pf"], default=None)
+
     def __eq__(self, other: object) -> bool:
         from femrel.result_file import as_data
 

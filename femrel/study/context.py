@@ -47,6 +47,9 @@ class Context:
         self.cells: dict[str, Indices] = {}
         """The elements of each ``per_element`` variable, once they are declared."""
 
+        self.properties: list[tuple[str, Parameter, Indices]] = []
+        """Each quantity that belongs to elements: its key, such as modulus, and those elements."""
+
         self.centroids: Array = np.empty((0, 2))
         self.bounded: dict[str, Parameter] = {}
         """The random quantities that have physical bounds, by place."""
@@ -121,12 +124,15 @@ class Context:
                 wanted = "positive" if positive and extreme <= 0 else wanted
                 at_means = f" (the mean of '{value}')" * isinstance(value, str)
                 raise InputError(f"{place} should be {wanted}, not {extreme:g}{at_means}.")
-        if not parameter.names:
-            return Parameter(mean)
-        lower = np.maximum(FLOOR * mean, low) if positive else low
-        parameter = replace(parameter, lower=lower, upper=high)
-        if positive or np.isfinite(within).any():
-            self.bounded[place] = parameter
+        if parameter.names:
+            lower = np.maximum(FLOOR * mean, low) if positive else low
+            parameter = replace(parameter, lower=lower, upper=high)
+            if positive or np.isfinite(within).any():
+                self.bounded[place] = parameter
+        else:
+            parameter = Parameter(mean)
+        if elements is not None:
+            self.properties.append((place.rpartition(".")[2], parameter, np.asarray(elements)))
         return parameter
 
     def check_modulus(self, modulus: Parameter, place: str) -> None:

@@ -16,6 +16,7 @@ from femrel.expression import CONSTANTS, NAME, Expression
 from femrel.methods.base import Method
 from femrel.methods.registry import named_method
 from femrel.model import Model
+from femrel.parameter import Parameter
 from femrel.problem import Caveats, Problem
 from femrel.study.bounds import held_probability
 from femrel.study.context import Context
@@ -42,10 +43,13 @@ class Study:
     cells: dict[str, Indices]
     """The elements of each ``per_element`` variable."""
 
+    properties: list[tuple[str, Parameter, Indices]]
+    """Each quantity that belongs to elements: its key, such as modulus, and those elements."""
+
     @property
     def name(self) -> str:
         """The file's name, or its folder's if it is ``study.toml``."""
-        return self.path.parent.name if self.path.stem.lower() == "study" else self.path.stem
+        return _name(self.path)
 
     def with_settings(self, overrides: Mapping[str, Any]) -> Study:
         """The same study with other values at some dotted keys."""
@@ -106,7 +110,13 @@ def _study(path: Path, settings: dict[str, Any]) -> Study:
     problem.caveats = Caveats(
         tuple(dict.fromkeys(context.warnings)), held_probability(context.bounded, problem.space)
     )
-    return Study(problem, method, table.title or path.parent.name, path, settings, context.cells)
+    problem.source = repr((table.model, problem.space.constants))
+    title = table.title or _name(path)
+    return Study(problem, method, title, path, settings, context.cells, context.properties)
+
+
+def _name(path: Path) -> str:
+    return path.resolve().parent.name if path.stem.lower() == "study" else path.stem
 
 
 def _variable(name: str, entry: Any) -> VariableTable | float:
