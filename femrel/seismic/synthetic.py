@@ -45,7 +45,7 @@ class Target:
     @classmethod
     def through(cls, points: Sequence[Sequence[float]], damping: float) -> Target:
         """The target through points (period, pseudo-acceleration), which may come in any order."""
-        periods, accelerations = np.reshape(sorted(points), (-1, 2)).T
+        periods, accelerations = np.reshape(sorted(map(tuple, points)), (-1, 2)).T
         if np.count_nonzero(periods) < 2 or periods[0] < 0 or np.any(np.diff(periods) == 0):
             raise InputError(
                 "a spectrum needs pairs [period in s, acceleration in g] at two or more periods "
@@ -81,7 +81,8 @@ def synthesise(target: Target, duration: float, dt: float, rng: np.random.Genera
             "periods; lengthen 'duration' or shorten 'dt'."
         )
     matcher = _Matcher(target, duration, dt)
-    best, least = np.empty(0), np.inf
+    best: Array = np.empty(0)
+    least = np.inf
     for _ in range(_ATTEMPTS):
         motion = matcher.correct(matcher.shape(rng.standard_normal(len(matcher.time))))
         misfit, period = matcher.worst_misfit(motion)
