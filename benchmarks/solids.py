@@ -139,7 +139,8 @@ def field() -> str:
 
 def main() -> None:
     """Run the tables named on the command line, or all of them."""
-    tables = {each.__name__: each for each in (cost, convergence, reliability, field)}
+    # A child process starts from its parent's peak memory, so the field comes first.
+    tables = {each.__name__: each for each in (field, cost, convergence, reliability)}
     for name in [name for name in tables if name in sys.argv] or tables:
         with threadpool_limits(1):
             text = tables[name]()

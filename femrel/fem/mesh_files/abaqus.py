@@ -127,6 +127,8 @@ def _instances(cards: list[_Card]) -> Iterator[tuple[str, list[_Card], _Card | N
             raise MeshError(
                 f"*{card.keyword} at {card.line} is not read; list every node and element as it is."
             )
+        if card.keyword == "NODE" and card.options.get("SYSTEM", "R").upper() != "R":
+            raise MeshError(f"the nodes at {card.line} are polar; list them by x and y.")
         if card.keyword in ("PART", "INSTANCE", "ASSEMBLY"):
             opened.append(card)
             if card.keyword in blocks:

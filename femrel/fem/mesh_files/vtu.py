@@ -23,6 +23,9 @@ from femrel.fem.mesh_files.listing import (
 _MATERIALS = ("physical", "material", "region", "subdomain", "cellentityids", "cell_tags", "zone")
 _MOST_GROUPS = 256
 
+# meshio fails on arrays of text, which say nothing about the mesh.
+_TEXT_ARRAY = re.compile(rb'<((?:Data)?Array) type="String"[^<>]*?(?:/>|>[^<]*</\1>)')
+
 # VTK's types of varying size, whose nodes are in the usual order up to the second degree.
 _BY_SIZE = {
     "polygon": {3: "triangle", 4: "quad"},
@@ -47,11 +50,16 @@ def read_vtu(data: bytes) -> Listing:
         raise MeshError(f"the mesh is in {len(cells)} pieces; merge them and save it again.")
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "mesh.vtu")
-        copy.write_bytes(data)
+        copy.write_bytes(_TEXT_ARRAY.sub(b"", data))
         try:
             mesh = meshio.vtu.read(copy)
         except Exception:  # on a damaged file meshio raises whatever it stumbles on
-            raise cut_short("in its XML or its arrays") from None
+            if b"</VTKFile>" not in data[-4096:]:
+                raise cut_short("before its closing tag") from None
+            raise MeshError(
+                "its arrays are damaged, or stored in a way that is not read; save it again "
+                "with the data mode ASCII."
+            ) from None
     listing = Listing(np.array(mesh.points, dtype=float), np.arange(len(mesh.points)))
     for block in mesh.cells:
         kind = _BY_SIZE.get(block.type, {}).get(len(block.data[0]), block.type)

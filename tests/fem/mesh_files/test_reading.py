@@ -156,6 +156,13 @@ def test_vtu_arrays_become_groups_but_results_do_not(tmp_path):
     assert sizes(mesh.boundaries) == {"base": 10}
 
 
+def test_vtu_arrays_of_text_are_passed_over(tmp_path):
+    title = '<Array type="String" Name="title" format="ascii">97 0</Array>'
+    text = save(tmp_path / "m.vtu", grid("quad", 2, 2)).read_text()
+    (tmp_path / "m.vtu").write_text(text.replace("<Piece", f"<FieldData>{title}</FieldData><Piece"))
+    assert read_mesh(tmp_path / "m.vtu").n_cells == 4
+
+
 ASSEMBLY = """\
 *Heading
 two blocks, 2 x 1
@@ -221,6 +228,7 @@ def test_abaqus_parts_are_placed_and_their_sets_followed(tmp_path):
         ("*ELEMENT, TYPE=T2D2\n1, 1, 2\n", "no triangles or quadrilaterals"),
         ("3, 5, 5\n", "node 3 is defined twice"),
         ("4, nan, 5\n*ELEMENT, TYPE=CPS3\n1, 1, 2, 4\n", "not numbers"),
+        ("*NODE, SYSTEM=C\n4, 1, 45\n", "polar"),
         ("*NGEN\n1, 3\n", "*NGEN at line 5"),
         ("*ELSET, ELSET=a\nb\n", "names 'B'"),
         ("*NSET, NSET=a, GENERATE\n1, 99999999999\n", "more than the limit"),

@@ -21,7 +21,6 @@ from femrel.study.kinds.solid.places import Finder, Part, Place
 from femrel.study.tables import Quantity, Table
 
 _REST = [Part(group="rest")]
-_LOCKING = 0.45
 
 
 class MaterialTable(Table):
@@ -130,16 +129,6 @@ def bind_materials(
     return Materials(*(Property(parts, list(cells.values())) for parts in zip(*bound, strict=True)))
 
 
-def warn_of_locking(materials: Materials, linear: bool, plane: Plane, context: Context) -> None:
-    """Fully integrated linear elements are far too stiff for a nearly incompressible solid."""
-    greatest = max(np.max(parameter.mean) for parameter, _ in materials.poisson.parts)
-    if linear and plane == "strain" and greatest > _LOCKING:
-        context.warnings.append(
-            f"With a Poisson's ratio of {greatest:g} in plane strain, linear elements lock and "
-            "come out too stiff; use a mesh of the second order."
-        )
-
-
 def _bind(
     table: MaterialTable, key: str, cells: Indices, plane: Plane, context: Context
 ) -> list[tuple[Parameter, float]]:
@@ -155,8 +144,6 @@ def _bind(
     poisson = bound("poisson", within=(-0.99, 0.499 if plane == "strain" else 0.5))
     density, weight = (bound(name, within=(0, np.inf)) for name in ("density", "unit_weight"))
     assert modulus and poisson and thickness
-    if density and np.any(density[0].mean):
-        context.check_modulus(modulus[0], f"{key}.modulus")
     nil = Parameter(0.0), 1.0
     return [
         modulus,

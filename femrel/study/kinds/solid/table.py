@@ -22,12 +22,12 @@ from femrel.parameter import Parameter
 from femrel.seismic.motion import GroundMotion
 from femrel.study.context import Context
 from femrel.study.earthquake import DampingTable, EarthquakeTable, shaken_model
+from femrel.study.kinds.solid import doubts
 from femrel.study.kinds.solid.loads import LoadTable, SupportTable, bind_load, held_unknowns
 from femrel.study.kinds.solid.materials import (
     MaterialTable,
     assign_cells,
     bind_materials,
-    warn_of_locking,
 )
 from femrel.study.kinds.solid.model import PlaneSolid
 from femrel.study.kinds.solid.places import Finder
@@ -60,6 +60,10 @@ class PlaneSolidTable(ModelTable):
             name: bind_response(table, f"model.responses.{name}", structure.solid, finder)
             for name, table in self.responses.items()
         }
+        doubts.warn_of_locking(structure, context)
+        doubts.warn_of_singular_stress(self.responses, structure, finder, context)
+        if self._is_si:
+            doubts.warn_of_units(list(cells), structure, context)
         legend, identity = Legend(self.mesh, cells, self._units()), self._identity(finder.mesh)
         if self.earthquake is None or self.damping is None:
             return PlaneSolid(structure, responses, None, legend, identity)
@@ -82,7 +86,6 @@ class PlaneSolidTable(ModelTable):
     def _structure(self, finder: Finder, cells: dict[str, Indices], context: Context) -> Structure:
         mesh, up = finder.mesh, "xy".index(self.up)
         materials = bind_materials(self.materials, cells, self.plane, context)
-        warn_of_locking(materials, mesh.sides.shape[1] == 2, self.plane, context)
         owners = np.zeros(mesh.n_cells, dtype=int)
         for number, own in enumerate(cells.values()):
             owners[own] = number
@@ -114,9 +117,17 @@ class PlaneSolidTable(ModelTable):
         if not (loaded or vibrates):
             raise InputError("model.loads: nothing loads the solid; add a load, or a density.")
 
+    @property
+    def _is_si(self) -> bool:
+        """Only a density, a record or the default weight of water ties a study to SI units."""
+        water = any(
+            load.water_level is not None and "unit_weight" not in load.model_fields_set
+            for load in self.loads
+        )
+        return bool(self.earthquake or water or any(m.density for m in self.materials.values()))
+
     def _units(self) -> dict[str, str]:
-        """Only a density or a record ties a study to SI units."""
-        if not (self.earthquake or any(table.density for table in self.materials.values())):
+        if not self._is_si:
             return {}
         units = {"displacement": "m", "stress": "Pa", "resultant": "N", "frequency": "Hz"}
         return {

@@ -1,0 +1,92 @@
+"""Warnings about a plane solid that can be solved, but may not be what its author means."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from femrel.arrays import Indices
+from femrel.fem.mesh import Mesh
+from femrel.study.context import Context
+from femrel.study.kinds.solid.loads import Scaled
+from femrel.study.kinds.solid.places import Finder
+from femrel.study.kinds.solid.responses import ResponseTable
+from femrel.study.kinds.solid.state import Structure
+
+_LOCKING_POISSON = 0.45
+_LEAST_DENSITY = 30.0
+_GREATEST_EXTENT = 5000.0
+_SHARP_CORNER = np.radians(235)
+
+
+def warn_of_locking(structure: Structure, context: Context) -> None:
+    """Fully integrated linear elements are far too stiff for a nearly incompressible solid."""
+    solid = structure.solid
+    greatest = max(np.max(parameter.mean) for parameter, _ in structure.materials.poisson.parts)
+    if solid.mesh.sides.shape[1] == 2 and solid.plane == "strain" and greatest > _LOCKING_POISSON:
+        context.warnings.append(
+            f"With a Poisson's ratio of {greatest:g} in plane strain, linear elements lock and "
+            "come out too stiff; use a mesh of the second order."
+        )
+
+
+def warn_of_units(names: Sequence[str], structure: Structure, context: Context) -> None:
+    """For a study that has to be in SI units, figures that look like others."""
+    materials = structure.materials
+    for name, (modulus, _), (density, factor) in zip(
+        names, materials.modulus.parts, materials.density.parts, strict=True
+    ):
+        context.check_modulus(modulus, f"model.materials.{name}.modulus")
+        if 0 < (mean := factor * np.max(density.mean)) < _LEAST_DENSITY:
+            context.warnings.append(
+                f"model.materials.{name} has a density of only {mean:.3g} kg/m3; density is in "
+                "kg/m3 and unit_weight in N/m3."
+            )
+    if (extent := np.ptp(structure.solid.mesh.points, axis=0).max()) > _GREATEST_EXTENT:
+        context.warnings.append(
+            f"The mesh is {extent:,.0f} m across; if it is drawn in millimetres, set "
+            "model.scale = 0.001."
+        )
+
+
+def warn_of_singular_stress(
+    responses: Mapping[str, ResponseTable], structure: Structure, finder: Finder, context: Context
+) -> None:
+    """Where elasticity gives an infinite stress, a response measures only the mesh."""
+    mesh = finder.mesh
+    forces = [
+        load.pattern.pieces.indices // 2
+        for load in structure.loads
+        if isinstance(load, Scaled) and np.all(load.pattern.sides < 0)
+    ]
+    singular = {
+        "a point load": np.concatenate([[], *forces]),
+        "a sharp inner corner": _inner_corners(mesh),
+    }
+    for name, table in responses.items():
+        if table.stress is None:
+            continue
+        key = f"model.responses.{name}"
+        cells = finder.cells(table.region, key) if table.region else finder.regions["all"]
+        own = cells if table.at is None else finder.point(table.at, key, cells)[0]
+        nodes = mesh.sides[np.isin(mesh.side_cells, own)]
+        for what, found in singular.items():
+            if (met := nodes[np.isin(nodes, found)]).size:
+                context.warnings.append(
+                    f"{key} takes in {what} at {finder.middle(met[:1])}, where stress grows "
+                    "without limit as the mesh is refined; if it governs, pf depends on the mesh."
+                )
+
+
+def _inner_corners(mesh: Mesh) -> Indices:
+    """The nodes of the outline round which the solid fills well over half a turn."""
+    outline = mesh.outline
+    ends = mesh.points[outline]
+    # A curved edge leaves its ends along these tangents, and a straight one along its chord.
+    chords = ends[:, 1] - ends[:, 0]
+    bulges = 4 * (ends[:, 2] - ends[:, :2].mean(axis=1)) if outline.shape[1] == 3 else 0.0
+    leaving, arriving = np.zeros((2, len(mesh.points)), dtype=complex)
+    leaving[outline[:, 0]] = (chords + bulges) @ [1, 1j]
+    arriving[outline[:, 1]] = (chords - bulges) @ [1, 1j]
+    nodes = outline[:, 0]
+    angles = np.angle(-arriving[nodes] * leaving[nodes].conj()) % (2 * np.pi)
+    return nodes[(angles > _SHARP_CORNER) | (angles < 1e-9)]
