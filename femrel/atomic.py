@@ -20,7 +20,7 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be written ({error.strerror}); free some space or choose another folder."
+            f"{path}: cannot be written ({error.strerror}); free some space or write elsewhere."
         ) from None
     finally:
         with suppress(OSError):

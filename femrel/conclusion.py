@@ -35,7 +35,7 @@ def conclude(
         shares = _spread(space, estimate.shares / np.sum(estimate.shares))
     elif points:
         each = [(weight, entry_shares(space, point.direction)) for weight, point in weighted]
-        shares = {name: sum(w * one[name] for w, one in each) for name in space.variables}
+        shares = {name: np.sum([w * one[name] for w, one in each], 0) for name in space.variables}
     slopes = [(w, moment_sensitivities(space, p.u, p.direction)) for w, p in weighted]
     return Result(
         pf=pf,
@@ -104,7 +104,7 @@ def combine(results: Mapping[str, tuple[float, Result]]) -> Result:
 
 def method_text(method: Method) -> str:
     """The method as it would be typed, with only the settings that differ from its defaults."""
-    settings = []
+    settings: list[str] = []
     for setting in fields(method):
         value = getattr(method, setting.name)
         if isinstance(value, Method):

@@ -20,6 +20,8 @@ _TOKEN = re.compile(
     rf"|(?P<name>{NAME.pattern})|(?P<sign>\*\*|\S))"
 )
 
+_TYPESET_SIGNS = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")
+
 CONSTANTS = {"pi": np.pi}
 
 
@@ -74,7 +76,7 @@ class Expression:
 
     def __init__(self, text: str, place: str = "the expression") -> None:
         limits.check_limit(len(text), limits.EXPRESSION_CHARACTERS, "characters", place)
-        self.text, self.place = text.strip(), place
+        self.text, self.place = text.translate(_TYPESET_SIGNS).strip(), place
         self._steps = _Parser(self.text, place).steps
         used = dict.fromkeys(item for kind, item in self._steps if kind == "name")
         self.names: tuple[str, ...] = tuple(name for name in used if name not in CONSTANTS)
@@ -105,7 +107,7 @@ class Expression:
         return stack[0]
 
     def adds(self, name: str) -> bool:
-        """Whether the formula is ``name`` plus terms without it, so that both are least together."""
+        """Whether the formula is ``name`` plus terms without it, so both are least together."""
         signs: list[float] = []  # 0 without the name, 1 with it, and NaN if in any other way
         for kind, item in self._steps:
             if kind in ("number", "name"):

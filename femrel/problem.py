@@ -125,7 +125,8 @@ class Problem:
         for name in self.model.reads:
             if name not in self.variables:
                 raise InputError(
-                    f"The model reads '{name}', which is no variable; {choices(name, self.variables)}"
+                    f"The model reads '{name}', which is no variable; "
+                    f"{choices(name, self.variables)}"
                 )
         for name in set(self.model.responses).intersection(self.variables):
             raise InputError(f"'{name}' is both a variable and a response; rename the variable.")

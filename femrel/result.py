@@ -74,7 +74,7 @@ class Result:
     """Known for a dynamic model, and for a run from the command line."""
 
     history: dict[str, Array] = field(default_factory=dict)
-    """For a dynamic model: ``time``, ``h_means``, ``h_design_point``, the responses at the means."""
+    """For a dynamic model: ``time``, ``h_means``, ``h_design_point``, responses at the means."""
 
     plane: dict[str, Any] = field(default_factory=dict)
     """For a problem in two variables, the samples and the fitted surface that its plot shows."""

@@ -52,6 +52,12 @@ class Series(System):
 
 
 class Parallel(System):
-    """Fails only when all of its named modes do: ``Parallel(left=g1, right=g2)``, or from a dict."""
+    """Fails only when all its named modes do: ``Parallel(left=g1, right=g2)``, or from a dict."""
 
     parallel = True
+
+
+def leaves(limit_state: Any) -> list[Any]:
+    """Every mode of a system that is not itself one; or else the limit state alone."""
+    is_system = isinstance(limit_state, System)
+    return [mode for _, mode in limit_state.leaves()] if is_system else [limit_state]

@@ -50,7 +50,7 @@ class Known:
     def problem(
         self, *, scale: float = 1.0, shuffle: int | None = None, vectorized: bool = False
     ) -> fr.Problem:
-        """The problem, with g times ``scale`` and the variables reordered by the seed ``shuffle``."""
+        """The problem, with g times ``scale`` and variables reordered by the seed ``shuffle``."""
         names = list(self.variables)
         if shuffle is not None:
             names = [names[i] for i in np.random.default_rng(shuffle).permutation(len(names))]

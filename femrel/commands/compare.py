@@ -75,7 +75,7 @@ def _row(result: Result | None) -> list[str]:
 
 def _cells(result: Result | None) -> list[object]:
     if result is None:
-        return [""] * 6 + ["no estimate"]
+        return [*[""] * 6, "no estimate"]
     bounds = result.pf_interval or ("", "")
     return [
         result.beta,

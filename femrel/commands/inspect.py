@@ -75,6 +75,7 @@ def _in_words(values: Array, time: Array | None) -> str:
     rows = values.reshape(-1, len(time))
     low, high = rows.min(axis=0), rows.max(axis=0)
     return (
-        f"{figures(rows[:, 0])} at first; least {figures(low.min())} at {time[np.argmin(low)]:.2f} s, "
+        f"{figures(rows[:, 0])} at first; "
+        f"least {figures(low.min())} at {time[np.argmin(low)]:.2f} s, "
         f"greatest {figures(high.max())} at {time[np.argmax(high)]:.2f} s"
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import sys
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
@@ -102,7 +103,8 @@ class _Truncated(Law):
 
 def finite_number(value: Any, name: str) -> float:
     """``value`` as a float, or an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e308:
+    is_number: bool = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and abs(value) <= sys.float_info.max):
         raise InputError(f"{name} should be a finite number, not {value!r}.")
     return float(value)
 

@@ -136,7 +136,7 @@ def _pivoted_cholesky(columns: Callable[[Indices], Array], size: int, loss: floa
     factor, rank = np.empty((size, most), order="F"), 0
     left, rng = np.ones(size), np.random.default_rng(0)
     while rank < most and left.mean() > max(loss, 1e-9):
-        count = min(_BLOCK, most - rank, np.count_nonzero(left))
+        count = min(_BLOCK, most - rank, int(np.count_nonzero(left)))
         pivots = rng.choice(size, count, replace=False, p=left / left.sum())
         block = columns(pivots) - factor[:, :rank] @ factor[pivots, :rank].T
         values, vectors = linalg.eigh(block[pivots])

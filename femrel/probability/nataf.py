@@ -54,7 +54,8 @@ def correlation_root(
         if not pearson(-1) < wanted < pearson(1):
             raise InputError(
                 f"correlation: with their distributions, that of {names[i]} and {names[j]} lies "
-                f"strictly between {pearson(-1):.3f} and {pearson(1):.3f}, so it cannot be {wanted:g}."
+                f"strictly between {pearson(-1):.3f} and {pearson(1):.3f}, "
+                f"so it cannot be {wanted:g}."
             )
         given[i, j] = given[j, i] = wanted
         normal[i, j] = normal[j, i] = optimize.brentq(pearson - wanted, -1, 1, xtol=1e-15)

@@ -45,8 +45,7 @@ def moment_sensitivities(space: Space, u: Array, direction: Array) -> dict[str, 
                 for sign in (1, -1)
             )
             shift = (below - above) / (2 * step) / np.maximum(law.slope(z), np.finfo(float).tiny)
-            if isinstance(variable, RandomField):
-                shift = variable.project(shift)
-            slopes[parameter] = float(weights[space.slices[name]] @ shift)
+            move = variable.project(shift) if isinstance(variable, RandomField) else shift
+            slopes[parameter] = float(weights[space.slices[name]] @ move)
         sensitivities[name] = slopes
     return sensitivities

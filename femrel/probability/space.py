@@ -57,7 +57,7 @@ class Space:
         self.std: Array = table[1]
         self.lower: Array = table[2]
         self.upper: Array = table[3]
-        self.correlation = self._checked(correlation or {})
+        self.correlation = self._checked({} if correlation is None else correlation)
         self._correlate()
 
     def to_physical(self, u: Array) -> Array:
@@ -218,7 +218,8 @@ class Space:
         law = self.variables.get(name)
         if law is None:
             raise InputError(
-                f"correlation: there is no random variable '{name}'; {choices(name, self.variables)}"
+                f"correlation: there is no random variable '{name}'; "
+                f"{choices(name, self.variables)}"
             )
         if isinstance(law, RandomField):
             raise InputError(f"correlation: the field {name} cannot be correlated with a variable.")

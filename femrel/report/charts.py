@@ -39,8 +39,9 @@ def limit_state_history(columns: Mapping[str, Array], ax: Axes | None = None) ->
     ax.axhline(0, color="black", linewidth=1, linestyle="--", label="failure: h = 0")
     # A safety factor soars wherever the load passes through zero, which is of no interest.
     values = np.concatenate(list(curves.values()))
-    low, usual = min(np.nanmin(values), 0.0), max(max(map(np.nanmedian, curves.values())), 0.0)
-    high = max(min(np.nanmax(values), usual + 1.5 * (usual - low)), 0.0)
+    low = min(float(np.nanmin(values)), 0.0)
+    usual = max(0.0, *(float(np.nanmedian(h)) for h in curves.values()))
+    high = max(min(float(np.nanmax(values)), usual + 1.5 * (usual - low)), 0.0)
     if np.isfinite(high - low) and high > low:
         ax.set_ylim(low - 0.08 * (high - low), high + 0.04 * (high - low))
     ax.set(xlabel="Time (s)", ylabel="Limit state h(t)", xlim=(time[0], time[-1]))
@@ -168,7 +169,14 @@ def limit_state(result: Result, ax: Axes | None = None) -> Axes:
     for failed, label, colour, marker in ((False, "safe", BLUE, "o"), (True, "failed", RED, "s")):
         if len(some := samples[(samples[:, 2] <= 0) == failed]):
             ax.scatter(
-                *some.T[:2], size, colour, marker=marker, alpha=0.7, linewidths=0, label=label
+                some[:, 0],
+                some[:, 1],
+                size,
+                colour,
+                marker=marker,
+                alpha=0.7,
+                linewidths=0,
+                label=label,
             )
     ax.plot(*plane["mean"], "+", color="black", markersize=11, label="means")
     if len(design := plane["design_points"].reshape(-1, 2)):

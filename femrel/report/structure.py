@@ -64,7 +64,7 @@ def deformed(
     units: Mapping[str, str],
     ax: Axes | None = None,
 ) -> Axes:
-    """The deformed shape or mechanism, coloured by the first field that has a value for each cell."""
+    """The deformed shape or mechanism, coloured by the first of its cells' fields."""
     ax, moves = _sheet(drawing, ax), fields["displacement"][:, :2]
     largest = float(np.linalg.norm(moves, axis=1).max())
     scale = float(f"{0.06 * _size(drawing) / largest:.1g}") if largest > 0 else 1.0

@@ -24,7 +24,7 @@ from femrel.study.files import find_study, overridden, read_tables
 from femrel.study.kinds import KINDS
 from femrel.study.tables import Number, Table, keyword
 from femrel.study.variables import VariableTable
-from femrel.systems import Parallel, Series, System
+from femrel.systems import Parallel, Series, System, leaves
 from femrel.validation import shown
 
 
@@ -100,9 +100,7 @@ def _study(path: Path, settings: dict[str, Any]) -> Study:
             for first, row in (table.correlation or {}).items()
             for second, value in row.items()
         }
-        is_system = isinstance(limit_state, System)
-        modes = [mode for _, mode in limit_state.leaves()] if is_system else [limit_state]  # type: ignore[union-attr]
-        context = Context(path.parent, variables, modes, correlation)
+        context = Context(path.parent, variables, leaves(limit_state), correlation)
         model = None if table.model is None else _model(table.model, context)
         problem = Problem(context.space, limit_state, model=model)
     except InputError as error:

@@ -34,7 +34,7 @@ twins = pytest.mark.parametrize(("ours", "theirs"), TWINS, ids=[repr(t[0]) for t
 def test_quantiles_and_moments_match_scipy(ours, theirs):
     z = Z[np.abs(Z) <= 6] if "truncated" in ours.label else Z
     expected = np.where(z < 0, theirs.ppf(special.ndtr(z)), theirs.isf(special.ndtr(-z)))
-    assert ours.to_physical(z) == pytest.approx(expected, rel=1e-7, abs=1e-14)
+    assert ours.to_physical(z) == pytest.approx(expected, rel=1e-7, abs=1e-14 * ours.std)
     assert (ours.mean, ours.std) == pytest.approx((theirs.mean(), theirs.std()), rel=1e-7)
 
 
