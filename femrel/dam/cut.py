@@ -83,7 +83,7 @@ class Cut:
         return [(*block, some) for block, some in zip(blocks, numbers, strict=True)]
 
     def _places(self, nodes: Indices) -> Array:
-        """Coordinates from the body's heel, with nodes that all but lie on the plane moved to it."""
+        """Coordinates from the body's heel. Nodes all but on the plane are moved to it."""
         places = self.section.mesh.points[nodes] - self.body.heel
         places[np.abs(places[..., 1]) <= self.section.outline.tolerance, 1] = 0.0
         return places

@@ -1,6 +1,6 @@
 """A mesh of quadratic elements for an outline, and for a block of rock beneath it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +9,9 @@ from scipy.optimize import brentq
 from femrel.arrays import Array, Indices
 from femrel.dam.outline import Outline
 from femrel.dam.triangulation import triangulate
+from femrel.errors import InputError
 from femrel.fem.mesh import Mesh
+from femrel.fem.solid.shapes import reference_nodes
 
 DAM, FOUNDATION = "dam", "foundation"
 """The regions of every section."""
@@ -20,6 +22,7 @@ _GROWTH = 4.0
 
 # Rows of quadrilaterals are too skewed under a face flatter than this, in run over rise.
 _FLATTEST = 2.5
+_MOST_SLENDER = 200.0
 
 
 @dataclass(frozen=True)
@@ -38,18 +41,31 @@ def cell_count(refinement: float, with_rock: bool) -> float:
 
 def mesh_outline(outline: Outline, rock: RockBlock | None = None, refinement: float = 1.0) -> Mesh:
     """Rows of eight-node quadrilaterals where the outline allows, else six-node triangles."""
+    span = np.ptp(outline.corners, axis=0).max()
+    if span**2 > _MOST_SLENDER * min(outline.area, outline.width * span):
+        raise InputError("the outline is too slender to be a dam's; check its coordinates.")
     columns, rows = _refined(_COLUMNS, refinement), _refined(_ROWS, refinement)
     if _takes_rows(outline):
         points, cells = _rows(outline, columns, rows)
     else:
         size = np.sqrt(outline.area / (0.866 * columns * rows))
-        points, cells = triangulate(outline, min(size, 2 * outline.width / columns))
+        points, cells = triangulate(outline, size)
     blocks, regions = [cells], {DAM: np.arange(len(cells))}
     if rock is not None:
         points, below = _with_rock(points, outline, rock, refinement)
         regions[FOUNDATION] = len(cells) + np.arange(len(below))
         blocks = [np.vstack([cells, below])] if cells.shape[1] == 4 else [cells, below]
     return Mesh(*_quadratic(points, blocks), regions=regions)
+
+
+def with_axes_swapped(mesh: Mesh) -> Mesh:
+    """A mesh that was drawn with x upward, as one with y upward."""
+    cells = []
+    for kind, nodes in mesh.cells:
+        # Swapping the axes of the reference cell too keeps the cells anticlockwise.
+        at = reference_nodes(kind)
+        cells.append((kind, nodes[:, (at[:, None, ::-1] == at).all(axis=2).argmax(axis=1)]))
+    return replace(mesh, points=mesh.points[:, ::-1].copy(), cells=tuple(cells))
 
 
 def _refined(count: int, refinement: float) -> int:

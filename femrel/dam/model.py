@@ -60,8 +60,8 @@ class GravityDam(Model):
     def respond(
         self, outputs: Outputs, x: Values, names: Collection[str], mode: str | None = None
     ) -> Values:
-        """As ``Model.respond``. With joints and no ``mode``, a plane's responses have an axis of
-        planes, so that the least of a limit state over them is the series system."""
+        """As ``Model.respond``. With joints and no ``mode``, the responses have an axis of planes,
+        so that the least of a limit state over it is the series system."""
         if missing := STRAINED.intersection(names) - self._strained:
             outputs = outputs | self._solve_again(missing, x)
         planes = {number: self._stability(number, outputs, x) for number in self._numbers(mode)}
@@ -69,6 +69,7 @@ class GravityDam(Model):
         for name in names:
             if name == CREST:
                 value = self._superposed(outputs, "crest", 0, x)
+                value = value[:, None] if len(planes) > 1 else value
             else:
                 values = [self._on_plane(name, *plane, outputs, x) for plane in planes.items()]
                 value = values[0] if len(values) == 1 else _stacked(values)

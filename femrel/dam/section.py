@@ -39,7 +39,7 @@ class Section:
             raise InputError(
                 f"the dam would topple, since its centroid {point_text(outline.centroid)} is not "
                 f"over its base from {point_text(outline.heel)} to {point_text(outline.toe)}; "
-                "y must point up, and the base be the lowest side."
+                "check that y points up, and that the base is the lowest side."
             )
 
         def edge_from(point: Array) -> int:

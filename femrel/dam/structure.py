@@ -108,7 +108,7 @@ class Structure:
         return sparse.csr_array((self.free == unknown)[None] * 1.0)
 
     def stress_rows(self, plane: WeakPlane, x: Values) -> tuple[sparse.csr_array, Indices]:
-        """Rows for the yy and xy stress of each cell along a plane at a unit modulus; their cells."""
+        """Rows for the yy and xy stresses along a plane at a unit modulus, and each row's cell."""
         cells, _, _, strains = plane.cut.crossings
         first, shear = lame(1.0, self.materials.by_cell("poisson", x)[cells], self.plane)
         nil = np.zeros(len(cells))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -13,7 +13,14 @@ from pydantic import BeforeValidator, Field
 from femrel import limits
 from femrel.arrays import Indices
 from femrel.dam.materials import Materials, Zone
-from femrel.dam.meshing import DAM, FOUNDATION, RockBlock, cell_count, mesh_outline
+from femrel.dam.meshing import (
+    DAM,
+    FOUNDATION,
+    RockBlock,
+    cell_count,
+    mesh_outline,
+    with_axes_swapped,
+)
 from femrel.dam.outline import Outline, point_text
 from femrel.dam.section import Section
 from femrel.errors import InputError, choices
@@ -23,7 +30,7 @@ from femrel.fem.solid.elements import unknowns_of
 from femrel.fem.solid.stability import loose_node
 from femrel.study.context import Context
 from femrel.study.kinds.dam.slips import check_units
-from femrel.study.tables import ModelTable, Point, Positive, Quantity, Table
+from femrel.study.tables import Keyword, ModelTable, Number, Positive, Quantity, Table
 from femrel.text import resolve_path
 
 _MOST_CORNERS = 2000
@@ -38,6 +45,7 @@ def _as_names(value: Any) -> Any:
 
 
 Groups = Annotated[list[str], BeforeValidator(_as_names), Field(min_length=1)]
+Coordinate = Annotated[Number, Field(gt=-1e9, lt=1e9)]
 
 
 class ConcreteTable(Table):
@@ -56,9 +64,13 @@ class RockTable(ConcreteTable):
 class BodyTable(ModelTable):
     """An outline for femrel to mesh, or a mesh file with its zones."""
 
-    outline: Annotated[list[Point], Field(max_length=_MOST_CORNERS)] | None = None
-    refinement: Positive | None = None
+    outline: (
+        Annotated[list[tuple[Coordinate, Coordinate]], Field(max_length=_MOST_CORNERS)] | None
+    ) = None
+    refinement: Positive = 1.0
     mesh: str | None = None
+    scale: Positive = 1.0
+    up: Annotated[Literal["x", "y"], Keyword] = "y"
     fixed: Groups | None = None
     concrete: ConcreteTable | Annotated[list[ConcreteTable], Field(min_length=1)]
     rock: RockTable | list[RockTable] | None = None
@@ -94,16 +106,16 @@ class BodyTable(ModelTable):
     def _meshed(self, concrete: Mapping[str, ConcreteTable], rock: Mapping[str, RockTable]) -> Mesh:
         zoned = [f"{place}.region" for place, t in {**concrete, **rock}.items() if t.region]
         zoned += [place for tables in (concrete, rock) for place in list(tables)[1:]]
-        if needless := zoned + ["model.fixed"] * bool(self.fixed):
+        if needless := zoned + self._given("scale", "up", "fixed"):
             raise InputError(f"{needless[0]} needs a mesh file; with an outline, leave it out.")
-        block, refinement = None, self.refinement or 1.0
+        block = None
         for place, table in rock.items():
             if table.extent is None:
                 raise InputError(
                     f"{place}.extent is missing; give how far the rock reaches beyond heel and toe."
                 )
             block = RockBlock(table.extent, table.depth or table.extent)
-        count = cell_count(refinement, bool(rock))
+        count = cell_count(self.refinement, bool(rock))
         limits.check_limit(count, limits.ELEMENTS, "elements", "model.refinement")
         with _at("model.outline"):
             outline = Outline.through(self.outline or [])
@@ -112,16 +124,20 @@ class BodyTable(ModelTable):
         if block and not max(block.extent, block.depth) / outline.height < 1e3:
             raise InputError("model.rock reaches too far; one to three dam heights is usual.")
         with _at("model.outline"):
-            return mesh_outline(outline, block, refinement)
+            return mesh_outline(outline, block, self.refinement)
 
     def _read(self, context: Context, rock: Mapping[str, RockTable]) -> Mesh:
         sized = [f"{p}.{k}" for p, t in rock.items() for k in ("extent", "depth") if getattr(t, k)]
-        if needless := sized + ["model.refinement"] * bool(self.refinement):
+        if needless := sized + self._given("refinement"):
             raise InputError(f"{needless[0]} is for an outline; with a mesh file, leave it out.")
         with _at("model.mesh"):
             mesh = read_mesh(resolve_path(context.folder, self.mesh or ""))
-        context.warnings += mesh.doubts
-        return mesh
+        context.warnings += [f"{self.mesh}: {doubt}" for doubt in mesh.doubts]
+        mesh = replace(mesh, points=mesh.points * self.scale)
+        return with_axes_swapped(mesh) if self.up == "x" else mesh
+
+    def _given(self, *keys: str) -> list[str]:
+        return [f"model.{key}" for key in keys if key in self.model_fields_set]
 
     def _fixed(self, mesh: Mesh) -> Indices | None:
         if self.fixed is None:

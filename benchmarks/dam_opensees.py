@@ -1,0 +1,57 @@
+"""A femrel dam rebuilt in OpenSeesPy, with the settings that run it fastest."""
+
+import time
+
+import numpy as np
+import openseespy.opensees as ops
+
+from femrel.dam.water import AddedMass
+
+
+def history(model, x, steps):
+    """The seconds that ``steps`` take, and the crest's displacement for a peak of 1 g.
+
+    Building the model is not timed, and no force is recorded. OpenSees lumps the mass.
+    """
+    structure, shaking = model.structure, model.shaking
+    _build(structure, x)
+    for direction, samples in enumerate(shaking.motion.acceleration, start=1):
+        ops.timeSeries("Path", direction, "-dt", shaking.motion.dt, "-values", *samples.tolist())
+        ops.pattern("UniformExcitation", direction, direction, "-accel", direction)
+    ops.rayleigh(shaking.damping.mass, 0.0, shaking.damping.stiffness, 0.0)
+    ops.constraints("Plain")
+    ops.numberer("Plain")
+    ops.system("SparseSYM")
+    ops.algorithm("Linear", "-factorOnce")
+    ops.integrator("Newmark", 0.5, 0.25)
+    ops.analysis("Transient")
+    crest = structure.section.nearest_node(structure.section.outline.crest) + 1
+    seconds, displacement = [], [0.0]
+    for _ in range(steps - 1):
+        start = time.perf_counter()
+        if ops.analyze(1, shaking.motion.dt):
+            raise RuntimeError("OpenSees failed to take a step.")
+        seconds.append(time.perf_counter() - start)
+        displacement.append(ops.nodeDisp(crest, 1))
+    ops.wipe()
+    return np.array(seconds), np.array(displacement)
+
+
+def _build(structure, x):
+    section = structure.section
+    ops.wipe()
+    ops.model("basic", "-ndm", 2, "-ndf", 2)
+    for tag, point in enumerate(section.mesh.points.tolist(), start=1):
+        ops.node(tag, *point)
+    for node in section.fixed.tolist():
+        ops.fix(node + 1, 1, 1)
+    ((_, cells),) = section.mesh.cells
+    materials = [structure.materials.by_cell(name, x) for name in ("modulus", "poisson", "density")]
+    for tag, (nodes, *material) in enumerate(zip(cells + 1, *materials, strict=True), start=1):
+        ops.nDMaterial("ElasticIsotropic", tag, *map(float, material))
+        ops.element("quad8n", tag, *nodes.tolist(), 1.0, "PlaneStrain", tag)
+    water = AddedMass(section, structure.water.upstream.at(x), structure.water.density.at(x))
+    along_x, along_y, _ = water.inertia(structure.planes[0].cut)
+    masses = np.column_stack([along_x[0::2], along_y[1::2]])
+    for node in np.flatnonzero(masses.any(axis=1)).tolist():
+        ops.mass(node + 1, *masses[node].tolist())
