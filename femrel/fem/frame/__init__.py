@@ -1,0 +1,1 @@
+"""Plane trusses and frames: statics, time histories and plastic collapse."""

@@ -1,0 +1,215 @@
+"""Finding the few mechanisms that carry a frame's probability of collapse.
+
+Programmes at scattered points propose mechanisms. Each gets a design point from its work
+equation, and programmes around the nearest design points propose more, until none is new. Then
+importance sampling shows which of them are needed to account for the collapses.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp, softmax
+
+from femrel.arrays import Array
+from femrel.errors import InputError
+from femrel.expression import over_each_sample
+from femrel.fem.frame.collapse import work_ratio
+from femrel.model import Values
+from femrel.study.context import Context
+from femrel.study.kinds.frame.plastic import (
+    RESPONSES,
+    PlasticFrame,
+    Selection,
+    collapse_responses,
+)
+
+COVERED = 0.995
+"""Mechanisms are added until they account for this share of the collapses."""
+
+MOST_MODES = 16
+
+_DOUBTFUL = 0.95
+_ROUNDS = 6
+_LOCATED_A_ROUND = 40
+_EXPLORED_A_ROUND = 8
+_RIVAL = 1.5
+_REACH = 9.0
+_STEP = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    mechanism: Array
+    point: Array
+    """Its design point in standard normal space."""
+
+    beta: float
+
+
+def select_mechanisms(model: PlasticFrame, context: Context) -> None:
+    """Give the model its modes, and warn if they leave out much of the probability."""
+    search = _Search(model, context)
+    candidates = search.candidates()
+    if not candidates:
+        return
+    selection = search.select(candidates)
+    model.select(selection)
+    if selection.covered >= _DOUBTFUL:
+        return
+    context.warnings.append(
+        f"The frame's {len(model.modes)} leading mechanisms account for only "
+        f"{selection.covered:.0%} of its collapses, so a pf that comes from their design points "
+        "alone is too low; one that comes from sampling is not affected."
+    )
+
+
+class _Search:
+    """Works in standard normal space. Its own fixed seed makes the modes a fact of the study."""
+
+    def __init__(self, model: PlasticFrame, context: Context) -> None:
+        self._model, self._space = model, context.space
+        self._margins = [e for e in context.expressions if set(e.names) & set(RESPONSES)]
+        self._rng = np.random.default_rng(0)
+        self._known: dict[bytes, Array] = {}
+        self._slight = 0.0
+        # The programmes that a round can afford; the cost of one grows steeply with the frame.
+        self._effort = int(np.clip(1e5 / len(model.structure.skeleton.ends) ** 1.5, 40, 600))
+
+    def candidates(self) -> list[_Candidate]:
+        """The mechanisms that are within reach of failing, the likeliest first."""
+        probes = self._scattered()
+        waiting = self._propose(probes)
+        if not waiting:
+            raise InputError(
+                "model: the frame cannot collapse, since its members carry the loads without "
+                "bending; add the loads that bend it, or make bars of those that can yield axially."
+            )
+        if not self._margins or not self._weakens(probes[:1]):
+            return []
+        found: list[_Candidate] = []
+        explored: list[_Candidate] = []
+        for _ in range(_ROUNDS):
+            waiting = self._by_promise(waiting, found)
+            found += filter(None, map(self._locate, waiting[:_LOCATED_A_ROUND]))
+            found.sort(key=lambda candidate: candidate.beta)
+            rivals = [c for c in found if c.beta < found[0].beta + _RIVAL and c not in explored]
+            explored += rivals[:_EXPLORED_A_ROUND]
+            waiting = waiting[_LOCATED_A_ROUND:] + self._explore(rivals[:_EXPLORED_A_ROUND])
+            if not waiting and len(rivals) <= _EXPLORED_A_ROUND:
+                break
+        return found
+
+    def select(self, candidates: list[_Candidate]) -> Selection:
+        """The likeliest mechanism, and those that add most to the probability, one by one."""
+        u, weights = self._near_design_points(candidates)
+        x = self._named(u)
+        governing = self._model.governing(x)
+        terms = self._model.work_terms(x)
+        weights = weights * (self._margin(work_ratio(governing, *terms), x) <= 0)
+        self._record(governing[weights > 0])
+        pool = [candidates[0].mechanism, *self._known.values()]
+        fails = np.array([self._margin(row, x) <= 0 for row in _work_ratios(pool, *terms)])
+        chosen, left = [0], weights * ~fails[0]
+        while left.sum() > (1 - COVERED) * weights.sum() and len(chosen) < MOST_MODES:
+            chosen.append(int(np.argmax(fails @ left)))
+            left = left * ~fails[chosen[-1]]
+        at_failure = self._named(candidates[0].point[None])
+        return Selection(
+            {f"mechanism {number}": pool[i] for number, i in enumerate(chosen, start=1)},
+            covered=float(1 - left.sum() / (weights.sum() or 1.0)),
+            slight=0.1 * abs(float(work_ratio(pool[0], *self._model.work_terms(at_failure))[0])),
+        )
+
+    def _named(self, u: Array) -> Values:
+        return self._space.named(self._space.to_physical(u))
+
+    def _margin(self, utilisation: Array, x: Values) -> Array:
+        values = {**x, **collapse_responses(utilisation, self._slight)}
+        return reduce(np.minimum, [over_each_sample(np.min, g(values)) for g in self._margins])
+
+    def _scattered(self) -> Array:
+        """The median, clouds of several widths, and each variable far out by itself."""
+        dim, count = self._space.dim, self._effort
+        clouds = self._rng.standard_normal((count, dim)) * np.linspace(1, 3.5, count)[:, None]
+        entries = self._rng.permutation(dim)[:count]
+        axes = 6.0 * (entries[:, None] == np.arange(dim))
+        return np.vstack([np.zeros(dim), axes, -axes, np.clip(clouds, -8, 8)])
+
+    def _propose(self, u: Array) -> list[Array]:
+        """The mechanisms that govern at these points and were not known."""
+        x = self._named(u)
+        governing = self._model.governing(x)
+        if not self._slight and governing.any():
+            utilisations = work_ratio(governing, *self._model.work_terms(x))
+            self._slight = 0.1 * float(np.median(utilisations[utilisations > 0]))
+        return self._record(governing)
+
+    def _record(self, mechanisms: Array) -> list[Array]:
+        before = len(self._known)
+        for mechanism in mechanisms[mechanisms.any(axis=1)]:
+            self._known.setdefault(np.sign(mechanism).astype(np.int8).tobytes(), mechanism)
+        return list(self._known.values())[before:]
+
+    def _weakens(self, u: Array) -> bool:
+        """Whether more utilisation means less margin; only then is the frame a series system."""
+        x, typical = self._named(u), np.array([10 * self._slight])
+        return bool(self._margin(100 * typical, x)[0] < self._margin(typical, x)[0])
+
+    def _by_promise(self, mechanisms: list[Array], found: list[_Candidate]) -> list[Array]:
+        """Those first that are nearest to governing at some design point, or at the median."""
+        if len(mechanisms) <= _LOCATED_A_ROUND:
+            return mechanisms
+        points = [c.point for c in found[:_EXPLORED_A_ROUND]]
+        u = np.array(points) if points else self._scattered()
+        x = self._named(u)
+        ratios = _work_ratios(mechanisms, *self._model.work_terms(x))
+        margins = np.array([self._margin(row, x) for row in ratios])
+        if points:
+            return [mechanisms[i] for i in np.argsort(margins.min(axis=1))]
+        # Along the ray to each probe, the distance at which the margin would be used up.
+        with np.errstate(all="ignore"):
+            used = (1 - margins[:, 1:] / np.abs(margins[:, :1])) / np.linalg.norm(u[1:], axis=1)
+        return [mechanisms[i] for i in np.argsort(-np.nan_to_num(used).max(axis=1))]
+
+    def _locate(self, mechanism: Array) -> _Candidate | None:
+        """One mechanism's design point, by Hasofer, Lind, Rackwitz and Fiessler's steps."""
+        u = np.zeros(self._space.dim)
+        for step in range(30):
+            x = self._named(np.vstack([u, u + _STEP * np.eye(len(u))]))
+            g = self._margin(work_ratio(mechanism, *self._model.work_terms(x)), x)
+            slope = (g[1:] - g[0]) / _STEP
+            if not (len(slope) and 0 < (size := np.linalg.norm(slope)) < np.inf):
+                return None
+            beta = (g[0] - slope @ u) / size
+            move = -slope / size * np.clip(beta, -_REACH, _REACH) - u
+            length = np.linalg.norm(move)
+            if length < 5e-3:
+                break
+            # Later steps are shorter, which settles a search that swings to and fro.
+            u = u + move * min(1.0 if step < 8 else 0.5, 2 / length)
+        return _Candidate(mechanism, u, float(beta)) if beta < _REACH else None
+
+    def _explore(self, candidates: list[_Candidate]) -> list[Array]:
+        if not candidates:
+            return []
+        centres = np.array([candidate.point for candidate in candidates])
+        around = np.resize(centres, (self._effort // 2, self._space.dim))
+        return self._propose(np.vstack([centres, around + self._rng.standard_normal(around.shape)]))
+
+    def _near_design_points(self, candidates: list[_Candidate]) -> tuple[Array, Array]:
+        """Samples of a mixture of unit normals, and their weights up to a constant."""
+        centres = np.array([c.point * (c.beta > 0) for c in candidates])
+        shares = softmax(log_ndtr([-c.beta for c in candidates]) / 2)
+        u = centres[self._rng.choice(len(centres), 6 * self._effort, p=shares)]
+        u = u + self._rng.standard_normal(u.shape)
+        exponents = u @ centres.T - (centres**2).sum(axis=1) / 2
+        return u, softmax(-logsumexp(exponents, b=shares, axis=1))
+
+
+def _work_ratios(mechanisms: list[Array], demands: Array, capacities: Array) -> Array:
+    """``work_ratio`` of every mechanism (rows) for every sample (columns)."""
+    rows = np.array(mechanisms)
+    return (rows @ demands.T) / (np.abs(rows) @ capacities.T)
