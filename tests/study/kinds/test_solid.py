@@ -4,6 +4,7 @@ import tomllib
 import numpy as np
 import pytest
 
+import femrel as fr
 from femrel.errors import InputError
 from femrel.fem import factorisation
 from femrel.fem.solid import shaking
@@ -439,9 +440,35 @@ def test_a_stress_that_cannot_converge_is_pointed_out(tmp_path):
     notched = grid(
         "quad8", 8, 2, lambda s, t: (4 * s, t * (np.minimum(abs(8 * s - 4), 1) * 0.6 + 0.4))
     )
-    assert "inner corner at (2, 0.4)" in warnings(notched, "")[0]
+    assert "inner corner near (2, 0.4)" in warnings(notched, "")[0]
     assert "inner corner" in warnings(notched, ", at = [2, 0.4]")[0]
     assert not warnings(notched, ", region = { x = [3, 4] }")
     plain = rectangle("quad", 8, 2, 4, 1)
     assert "point load" in warnings(plain, "", "at = [4, 1], force = [0, 1]")[0]
     assert not warnings(plain, ", region = { x = [1, 3] }", "at = [4, 1], force = [0, 1]")
+
+
+BAR = """
+[variables]
+E = { distribution = "lognormal", mean = 2e11, cov = 0.2 %s }
+p = { distribution = "lognormal", mean = 1e8, cov = 0.3 }
+[limit_state]
+expression = "%s"
+[model]
+kind = "plane-solid"
+mesh = "mesh.vtu"
+plane = "stress"
+materials.steel = { modulus = "E", poisson = 0 }
+supports = [{ on = { x = 0 } }]
+loads = [{ on = { x = 4 }, pressure = "-p" }]
+responses.u = { displacement = "x", at = [4, 0.5] }
+"""
+
+
+@pytest.mark.parametrize("field", ["", ", per_element = 'all', correlation_length = 1e9"])
+def test_a_bar_s_reliability_has_its_closed_form(tmp_path, field):
+    save(tmp_path / "mesh.vtu", rectangle("quad+triangle", 8, 2, 4, 1))
+    (tmp_path / "study.toml").write_text(BAR % (field, "0.005 - u"))
+    variances = np.log1p(np.array([0.2, 0.3]) ** 2)
+    beta = (np.log(0.005 / 0.002) + np.diff(variances)[0] / 2) / np.sqrt(variances.sum())
+    assert fr.solve(fr.load(tmp_path).problem, fr.FORM()).beta == pytest.approx(beta, rel=1e-4)

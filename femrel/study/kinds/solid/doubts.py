@@ -72,7 +72,7 @@ def warn_of_singular_stress(
         for what, found in singular.items():
             if (met := nodes[np.isin(nodes, found)]).size:
                 context.warnings.append(
-                    f"{key} takes in {what} at {finder.middle(met[:1])}, where stress grows "
+                    f"{key} takes in {what} near {finder.middle(met[:1])}, where stress grows "
                     "without limit as the mesh is refined; if it governs, pf depends on the mesh."
                 )
 

@@ -87,7 +87,7 @@ class PlaneSolid(Model):
         return views.drawing(self.structure, self._legend, x)
 
     def fields(self, x: Values) -> Outputs:
-        return views.fields(self.structure, self.earthquake, x)
+        return views.fields(self.structure, self.earthquake, self._legend, x)
 
     def _outputs(self, x: Values) -> dict[str, Any]:
         state = State(self.structure, self.earthquake, x)

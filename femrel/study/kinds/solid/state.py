@@ -46,8 +46,10 @@ class Structure:
 
     @property
     def mass_names(self) -> frozenset[str]:
-        parts = (self.materials.density, self.materials.thickness, *self.moving_water)
-        return frozenset().union(*(part.names for part in parts))
+        parts = (self.materials.density, self.materials.thickness)
+        return frozenset().union(
+            *(part.names for part in parts), *(w.names for w in self.moving_water)
+        )
 
     @property
     def moving_water(self) -> list[Water]:

@@ -37,6 +37,9 @@ from femrel.study.kinds.solid.views import Legend
 from femrel.study.tables import Keyword, ModelTable, Positive
 from femrel.text import resolve_path
 
+# Building materials and ground weigh this much only in N/m3.
+_SI_WEIGHTS = (3e3, 3e5)
+
 
 class PlaneSolidTable(ModelTable):
     mesh: str
@@ -62,9 +65,11 @@ class PlaneSolidTable(ModelTable):
         }
         doubts.warn_of_locking(structure, context)
         doubts.warn_of_singular_stress(self.responses, structure, finder, context)
-        if self._is_si:
+        if is_si := self._is_si(structure):
             doubts.warn_of_units(list(cells), structure, context)
-        legend, identity = Legend(self.mesh, cells, self._units()), self._identity(finder.mesh)
+        stresses = [table.stress for table in self.responses.values() if table.stress]
+        legend = Legend(self.mesh, cells, self._units() if is_si else {}, stresses)
+        identity = self._identity(finder.mesh)
         if self.earthquake is None or self.damping is None:
             return PlaneSolid(structure, responses, None, legend, identity)
         damping = self.damping.rayleigh()
@@ -117,18 +122,17 @@ class PlaneSolidTable(ModelTable):
         if not (loaded or vibrates):
             raise InputError("model.loads: nothing loads the solid; add a load, or a density.")
 
-    @property
-    def _is_si(self) -> bool:
-        """Only a density, a record or the default weight of water ties a study to SI units."""
+    def _is_si(self, structure: Structure) -> bool:
+        """Whether a record, a density or water ties the study to SI, or a weight shows it to be."""
         water = any(
             load.water_level is not None and "unit_weight" not in load.model_fields_set
             for load in self.loads
         )
-        return bool(self.earthquake or water or any(m.density for m in self.materials.values()))
+        dense = any(material.density for material in self.materials.values())
+        heaviest = max(np.max(weight.mean) for weight, _ in structure.materials.unit_weight.parts)
+        return bool(self.earthquake or water or dense or _SI_WEIGHTS[0] < heaviest < _SI_WEIGHTS[1])
 
     def _units(self) -> dict[str, str]:
-        if not self._is_si:
-            return {}
         units = {"displacement": "m", "stress": "Pa", "resultant": "N", "frequency": "Hz"}
         return {
             name: unit + " m" * (table.resultant == "moment")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from femrel.arrays import Array, Indices
 from femrel.drawing import Description, Drawing
 from femrel.fem.mesh import Mesh
 from femrel.fem.solid.loads import Load
+from femrel.fem.solid.readings import Measure
 from femrel.fem.solid.shaking import frequencies
 from femrel.model import Outputs, Values
 from femrel.study.kinds.solid.loads import Water
@@ -24,6 +25,7 @@ _CELL_NAMES = {
     "quad8": "eight-node quadrilaterals",
     "quad9": "nine-node quadrilaterals",
 }
+_FIELDS: tuple[Measure, ...] = ("von_mises", "max_principal", "min_principal")
 _FREQUENCIES = 4
 _MOST_ARROWS = 60
 
@@ -36,6 +38,9 @@ class Legend:
     materials: Mapping[str, Indices]
     units: Mapping[str, str]
     """Each response's unit in SI; empty where the study's units are its own."""
+
+    stresses: Sequence[Measure]
+    """The measures of stress that the responses ask for."""
 
 
 def description(
@@ -74,7 +79,7 @@ def description(
         ]
         if structure.moving_water:
             assumptions.append("Water moves with the wet faces as Westergaard's added mass.")
-    fields = dict.fromkeys(("max_principal", "min_principal", "von_mises"), "Pa")
+    fields = {str(name): "Pa" for name in _FIELDS}
     units = {**fields, "displacement": "m", **legend.units} if legend.units else {}
     return Description(
         facts=facts, assumptions=tuple(assumptions), units=units, ground_motion=motion
@@ -103,16 +108,19 @@ def drawing(structure: Structure, legend: Legend, x: Values) -> Drawing:
     )
 
 
-def fields(structure: Structure, earthquake: Earthquake | None, x: Values) -> Outputs:
+def fields(
+    structure: Structure, earthquake: Earthquake | None, legend: Legend, x: Values
+) -> Outputs:
     state, solid = State(structure, earthquake, x), structure.solid
     displacement = state.displacement
     if earthquake:
         displacement = displacement + state.pga * state.shaking.furthest(state.stiffnesses)
     everywhere = RegionStress("von_mises", solid, np.arange(solid.mesh.n_cells))
     drawn: Outputs = {"displacement": displacement.reshape(-1, 2)}
-    for name in ("max_principal", "min_principal", "von_mises"):
+    # A report draws the first stress, so those that the study asks for lead.
+    for name in sorted(_FIELDS, key=lambda name: name not in legend.stresses):
         drawn[name] = everywhere.in_cells(name, state.lame, displacement)
-    if not structure.materials.density.is_nil:
+    if legend.units and not structure.materials.density.is_nil:
         drawn["frequencies"] = frequencies(solid, state.stiffnesses, state.inertia, _FREQUENCIES)
     return drawn
 
