@@ -7,13 +7,14 @@ from dataclasses import MISSING, fields, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from femrel.arrays import Array
 from femrel.methods.base import Estimate, Method
 from femrel.probability.fields import RandomField
 from femrel.probability.sensitivity import entry_shares, moment_sensitivities
 from femrel.probability.space import Space
-from femrel.problem import Problem
+from femrel.problem import Held, Problem
 from femrel.result import Result, reliability_index
 
 _HELD_SHARE_OF_PF = 0.01
@@ -25,7 +26,7 @@ def conclude(
 ) -> Result:
     """The result, but for what it cost."""
     space, pf = problem.space, float(np.clip(estimate.pf, 0.0, 1.0))
-    warnings, notes = _caveats(problem, pf)
+    warnings, notes = _caveats(problem, estimate)
     points = estimate.design_points
     # Each failure region counts by the density at its design point.
     densities = np.exp([(points[0].beta ** 2 - point.beta**2) / 2 for point in points])
@@ -148,7 +149,7 @@ def _modes(estimate: Estimate, prefix: str = "") -> dict[str, dict[str, Any]]:
     return table
 
 
-def _caveats(problem: Problem, pf: float) -> tuple[list[str], list[str]]:
+def _caveats(problem: Problem, estimate: Estimate) -> tuple[list[str], list[str]]:
     warnings, notes = list(problem.caveats.warnings), []
     for name, variable in problem.space.variables.items():
         if isinstance(variable, RandomField):
@@ -161,20 +162,30 @@ def _caveats(problem: Problem, pf: float) -> tuple[list[str], list[str]]:
             else:
                 notes.append(f"{kept}.")
     if held := problem.caveats.held:
-        total = min(sum(held.values()), 1.0)
-        places = sorted(held, key=held.__getitem__, reverse=True)
+        total = min(sum(one.probability for one in held.values()), 1.0)
+        places = sorted(held, key=lambda place: -held[place].probability)
         others = f" or {len(places) - 1} other quantities" * (len(places) > 1)
         rule = (
             f"With a probability of up to {total:.2g}, {places[0]}{others} takes a non-physical "
             "value; such a sample is solved at the nearest physical one"
         )
-        if total > max(_HELD_SHARE_OF_PF * pf, 1e-15):
+        failing = sum(_held_and_failing(one, problem.space, estimate) for one in held.values())
+        if failing > max(_HELD_SHARE_OF_PF * estimate.pf, 1e-15):
             warnings.append(
                 f"{rule}. That could matter to pf; a lognormal or truncated law avoids it."
             )
         else:
             notes.append(f"{rule}.")
     return warnings, notes
+
+
+def _held_and_failing(held: Held, space: Space, estimate: Estimate) -> float:
+    """Failures scatter about a design point at most as widely as the variables do."""
+    if held.variable is None or not estimate.design_points:
+        return held.probability
+    entry, (low, high) = space.slices[held.variable].start, held.bounds
+    z = np.array([space.correlated(point.u)[entry] for point in estimate.design_points])
+    return min(held.probability, estimate.pf * float(np.max(ndtr(low - z) + ndtr(z - high))))
 
 
 def _plane(

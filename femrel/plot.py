@@ -8,6 +8,9 @@ from femrel.errors import InputError
 from femrel.observation import shown_model
 from femrel.report import charts, structure
 from femrel.report.charts import convergence, deviation_factor, history, importance, limit_state
+from femrel.report.fragility import plot_fragility as fragility
+from femrel.report.record import plot_record as record
+from femrel.report.record import plot_spectra as spectra
 from femrel.report.staging import scene_of
 from femrel.result import Result
 from femrel.study.loader import Study
@@ -15,12 +18,15 @@ from femrel.study.loader import Study
 __all__ = [
     "convergence",
     "deviation_factor",
+    "fragility",
     "ground_motion",
     "history",
     "importance",
     "importance_map",
     "limit_state",
     "model",
+    "record",
+    "spectra",
 ]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,12 +19,23 @@ Margin = Expression | Function | System
 
 
 @dataclass(frozen=True)
+class Held:
+    """The probability that a quantity is held at a physical bound."""
+
+    probability: float
+
+    variable: str | None = None
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    """Where it is a single variable, and the model is sound at its bounds: their standard values."""
+
+
+@dataclass(frozen=True)
 class Caveats:
     """What loading a study found, for its results to repeat."""
 
     warnings: tuple[str, ...] = ()
-    held: Mapping[str, float] = field(default_factory=dict)
-    """For each quantity with physical bounds, the probability that it is held at one."""
+    held: Mapping[str, Held] = field(default_factory=dict)
+    """By the place where the quantity is written."""
 
 
 class Problem:

@@ -13,8 +13,8 @@ from femrel.atomic import write_atomically
 from femrel.commands.request import Request
 from femrel.errors import InputError
 from femrel.observation import Observation, shown_model
-from femrel.report import charts, structure
-from femrel.report.folder import drawn
+from femrel.report import charts
+from femrel.report.images import drawn, model_images
 from femrel.report.staging import scene_of
 from femrel.report.summary import Table, figures
 from femrel.text import resolve_path
@@ -40,7 +40,7 @@ def _inspect_study(request: Request) -> None:
         at_means = Observation(problem, model, problem.space.means, solver)
         scene = scene_of(study, None, solver)
         responses = at_means.responses if problem.staged else {}
-    described, drawing = scene.description, scene.drawing
+    described = scene.description
     facts = {**described.facts, "Random variables": f"{problem.space.dim:,}"}
     if len(frequencies := scene.fields.get("frequencies", ())):
         facts["Natural frequencies"] = ", ".join(f"{f:.4f}" for f in frequencies) + " Hz"
@@ -49,23 +49,17 @@ def _inspect_study(request: Request) -> None:
         [name, described.units.get(name, ""), _in_words(values, model.time)]
         for name, values in responses.items()
     ]
-    images = {}
-    if drawing is not None:
-        height = structure.height(drawing)
-        images["model.png"] = drawn(height, partial(structure.model, drawing))
-        if "displacement" in scene.fields:
-            shape = partial(structure.deformed, drawing, scene.fields, described.units)
-            images["deformed-at-means.png"] = drawn(height, shape)
+    images = model_images(scene, deformed="deformed-at-means")
     if model.time is not None:
         columns = {"time": model.time, "h_means": at_means.h}
-        images["history-at-means.png"] = drawn(3.8, partial(charts.limit_state_history, columns))
+        images["history-at-means"] = drawn(3.8, partial(charts.limit_state_history, columns))
     parts = [study.title, Table((), list(facts.items())).text()]
     parts += [Table(["response", "unit", "at the means"], rows).text()] if rows else []
     if images:
         folder = request.folder(study.name)
         for name, image in images.items():
-            write_atomically(folder / name, image)
-        parts.append(f"In {folder}: {', '.join(images)}")
+            write_atomically(folder / f"{name}.png", image)
+        parts.append(f"In {folder}: {', '.join(f'{name}.png' for name in images)}")
     print("\n\n".join(parts))
 
 

@@ -12,6 +12,7 @@ from femrel.commands.request import Request
 from femrel.errors import AnalysisError
 from femrel.observation import observed
 from femrel.report.staging import about, scene_of, with_exact_curve
+from femrel.report.summary import paragraph
 from femrel.result_file import RESULT_FILE, write_result
 
 _PARTIAL_FILE = "partial-result.json"
@@ -44,7 +45,7 @@ def run(request: Request) -> None:
 
         written = write_run(folder, with_exact_curve(study, result), origin, scene)
         (folder / _PARTIAL_FILE).unlink(missing_ok=True)
-    print(f"{study.title}\n\n{result}\n\nIn {folder}: {', '.join(written)}")
+    print(f"{study.title}\n\n{result}\n\n{paragraph(f'In {folder}', ', '.join(written))}")
 
 
 def _keep_partial(error: AnalysisError, folder: Path, origin: dict[str, object]) -> None:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 
-from femrel.arrays import Array
+from femrel.arrays import Array, Mask
 from femrel.drawing import Drawing
 from femrel.report.style import BLUE, GREEN, GREY, ORANGE, RED, axes, literal
 
@@ -20,6 +20,7 @@ _OUTLINES = {"triangle6": [0, 3, 1, 4, 2, 5], "quad8": [0, 4, 1, 5, 2, 6, 3, 7]}
 _OUTLINES["quad9"] = _OUTLINES["quad8"]
 _FILLS = ("#c9ccd1", "#e6d5b8", "#b9d3b0", "#e8bcbc", "#b5cbe6", "#d9c3e3", "#f0e29b", "#a8d8d3")
 _STROKES = ("#333333", BLUE, GREEN, ORANGE, "#8e44ad", "#16a2b8", "#8c564b", "#e377c2")
+_SMALL = 0.35
 _MOST_LABELS = 60
 _MOST_ARROWS = 90
 
@@ -41,7 +42,9 @@ def model(drawing: Drawing, ax: Axes | None = None) -> Axes:
             colours[cells] = colour
             ax.plot([], [], color=colour, linewidth=2 if members else 7, label=literal(name))
     if members:
-        ax.add_collection(LineCollection(shapes, colors=list(colours), linewidths=1.8))
+        ax.add_collection(
+            LineCollection(shapes, colors=list(colours), linewidths=1.8, capstyle="round")
+        )
     else:
         width = float(np.clip(12 / np.sqrt(len(shapes)), 0.05, 0.6))
         ax.add_collection(
@@ -67,19 +70,26 @@ def deformed(
     """The deformed shape or mechanism, coloured by the first of its cells' fields."""
     ax, moves = _sheet(drawing, ax), fields["displacement"][:, :2]
     largest = float(np.linalg.norm(moves, axis=1).max())
-    scale = float(f"{0.06 * _size(drawing) / largest:.1g}") if largest > 0 else 1.0
+    scale = (
+        float(f"{(0.06 if _has_members(drawing) else 0.03) * _size(drawing) / largest:.1g}")
+        if largest > 0
+        else 1.0
+    )
     points = drawing.points + scale * moves
-    shapes, before = _shapes(drawing, points), _shapes(drawing, drawing.points)
-    if _has_members(drawing):
-        ax.add_collection(LineCollection(before, colors="#bbbbbb", linewidths=1, linestyles=":"))
-    else:
-        ax.add_collection(PolyCollection(before, facecolors="#e4e4e4", edgecolors="face"))
+    shapes = _shapes(drawing, points)
+    before = LineCollection(
+        _outline(drawing), colors=GREY, linewidths=0.7, linestyles=":", zorder=2.5
+    )
+    ax.add_collection(before)
     name, values = next(iter(cell_fields(drawing, fields).items()), ("", None))
-    label = name.replace("_", " ") + (f" ({units[name]})" if units.get(name) else "")
+    unit = units.get(name, "")
+    if unit == "Pa" and values is not None:
+        unit, values = "MPa", values / 1e6
+    label = name.replace("_", " ") + f" ({unit})" * bool(unit)
     _coloured(drawing, shapes, values, label, None, ax)
     if len(hinges := fields.get("hinges", np.empty((0, 3)))):
         nearest = np.linalg.norm(drawing.points - hinges[:, None, :2], axis=2).argmin(axis=1)
-        ax.plot(*points[nearest].T, "o", color=RED, markersize=8, label="plastic hinge")
+        ax.plot(*points[nearest].T, "o", color=RED, markersize=7, zorder=4, label="plastic hinge")
     else:
         unit = f" {drawing.length_unit}".rstrip()
         title = f"Displacements × {scale:g}; the largest is {largest:.4g}{unit}"  # noqa: RUF001
@@ -100,6 +110,21 @@ def importance_map(drawing: Drawing, shares: Array, ax: Axes | None = None) -> A
     )
     _supports(drawing, ax, label=False)
     return _finished(ax)
+
+
+def detail(drawing: Drawing) -> Array | None:
+    """The corners of a box around the regions that are too small to see in the whole, if any are."""
+    if _has_members(drawing):
+        return None
+    shapes, size = _shapes(drawing, drawing.points), _size(drawing)
+    regions = [
+        np.vstack([shapes[c] for c in cells]) for cells in drawing.regions.values() if len(cells)
+    ]
+    small = [points for points in regions if np.ptp(points, axis=0).max() < _SMALL * size]
+    if not small or np.ptp(points := np.vstack(small), axis=0).max() > _SMALL * size:
+        return None
+    middle, half = (points.min(axis=0) + points.max(axis=0)) / 2, 0.7 * np.ptp(points, axis=0).max()
+    return np.array([middle - half, middle + half])
 
 
 def cell_fields(drawing: Drawing, fields: Mapping[str, Array]) -> dict[str, Array]:
@@ -129,8 +154,9 @@ def _coloured(
         return
     signed = norm is None and np.nanmin(values) < 0 < np.nanmax(values)
     cells.set(array=values, norm=CenteredNorm() if signed else norm)
-    cells.set_cmap("coolwarm" if signed else "viridis" if members else "YlOrRd")
-    ax.figure.colorbar(cells, ax=ax, label=literal(label), shrink=0.8, pad=0.02)
+    rising = "viridis" if members else "YlOrRd"
+    cells.set_cmap("coolwarm" if signed else rising + "_r" * bool(np.nanmax(values) <= 0))
+    ax.figure.colorbar(cells, cax=ax.inset_axes((1.03, 0.05, 0.035, 0.9)), label=literal(label))
 
 
 def _sheet(drawing: Drawing, ax: Axes | None) -> Axes:
@@ -158,12 +184,27 @@ def _size(drawing: Drawing) -> float:
     return float(np.ptp(drawing.points, axis=0).max())
 
 
+def _within(drawing: Drawing, points: Array) -> Mask:
+    low, high = drawing.points.min(axis=0), drawing.points.max(axis=0)
+    return np.asarray(np.all((low <= points) & (points <= high), axis=1))
+
+
 def _shapes(drawing: Drawing, points: Array) -> list[Array]:
     return [
         shape
         for kind, nodes in drawing.cells
         for shape in points[nodes[:, _OUTLINES[kind]] if kind in _OUTLINES else nodes]
     ]
+
+
+def _outline(drawing: Drawing) -> list[Array]:
+    """The members, or those sides of cells that no other cell shares."""
+    if _has_members(drawing):
+        return _shapes(drawing, drawing.points)
+    rings = [nodes[:, _OUTLINES.get(kind, slice(None))] for kind, nodes in drawing.cells]
+    sides = np.vstack([np.stack([r, np.roll(r, 1, axis=1)], axis=-1).reshape(-1, 2) for r in rings])
+    sides, uses = np.unique(np.sort(sides, axis=1), axis=0, return_counts=True)
+    return list(drawing.points[sides[uses == 1]])
 
 
 def _supports(drawing: Drawing, ax: Axes, label: bool = True) -> None:
@@ -204,6 +245,10 @@ def _loads(drawing: Drawing, ax: Axes) -> None:
             rows[:, 2:] / sizes * np.maximum(sizes / sizes.max(), 0.15) * length * _size(drawing)
         )
         tails = rows[:, :2] - arrows
+        if name == "point load":
+            # A load hangs from its node where that keeps it clear of the structure.
+            hanging = _within(drawing, tails) & ~_within(drawing, rows[:, :2] + arrows)
+            tails[hanging] = rows[hanging, :2]
         ax.quiver(
             *tails.T,
             *arrows.T,
@@ -214,7 +259,7 @@ def _loads(drawing: Drawing, ax: Axes) -> None:
             scale=1,
             zorder=3,
         )
-        ax.update_datalim(tails)
+        ax.update_datalim(np.vstack([tails, tails + arrows]))
         ax.plot(
             [],
             [],

@@ -68,7 +68,7 @@ def figures(value: Any) -> str:
     """A number, or the range of many."""
     if np.size(value) == 1:
         return f"{np.asarray(value).item():.5g}"
-    return f"{np.min(value):.4g} to {np.max(value):.4g}"
+    return " to ".join(dict.fromkeys(f"{end:.4g}" for end in (np.min(value), np.max(value))))
 
 
 def sentence(result: Result) -> str:
@@ -158,17 +158,26 @@ def paragraph(label: str, text: str) -> str:
     )
 
 
+def printout(tables: Sequence[Table], notes: Sequence[str], warnings: Sequence[str]) -> str:
+    """Tables and remarks for a terminal."""
+    remarks = "\n".join(paragraph(label, text) for label, text in _remarks(notes, warnings))
+    return "\n\n".join(filter(None, [*(table.text() for table in tables), remarks]))
+
+
+def fragment(tables: Sequence[Table], notes: Sequence[str], warnings: Sequence[str]) -> str:
+    """The same for a notebook."""
+    remarks = [f"<p><b>{name}:</b> {escape(text)}</p>" for name, text in _remarks(notes, warnings)]
+    return "<div>" + "".join([*(table.html() for table in tables), *remarks]) + "</div>"
+
+
 def as_text(result: Result) -> str:
-    """The printout."""
-    remarks = [paragraph(label, text) for label, text in _remarks(result)]
-    parts = [*(table.text() for table in _tables(result)), "\n".join(remarks)]
-    return "\n\n".join(filter(None, parts))
+    """A result for a terminal."""
+    return printout(_tables(result), result.notes, result.warnings)
 
 
 def as_html(result: Result) -> str:
-    """The same for a notebook."""
-    remarks = [f"<p><b>{label}:</b> {escape(text)}</p>" for label, text in _remarks(result)]
-    return "<div>" + "".join([*(table.html() for table in _tables(result)), *remarks]) + "</div>"
+    """A result for a notebook."""
+    return fragment(_tables(result), result.notes, result.warnings)
 
 
 def _tables(result: Result) -> list[Table]:
@@ -181,8 +190,8 @@ def _tables(result: Result) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def _remarks(result: Result) -> list[tuple[str, str]]:
-    return [("Note", n) for n in result.notes] + [("Warning", w) for w in result.warnings]
+def _remarks(notes: Sequence[str], warnings: Sequence[str]) -> list[tuple[str, str]]:
+    return [("Note", n) for n in notes] + [("Warning", w) for w in warnings]
 
 
 def _cut(header: list[str], rows: list[list[str]], most: int | None) -> Table:

@@ -183,7 +183,7 @@ def test_a_negative_sample_is_held_at_the_floor_and_its_probability_is_reported(
     context.parameter("A - 2", "model.net", positive=True)
     context.parameter("E", "model.modulus", positive=True, elements=np.array([1, 3, 4]))
     assert area.at({"A": -3.0}) == pytest.approx(0.01)
-    held = held_probability(context.bounded, context.space)
+    held = {k: v.probability for k, v in held_probability(context.bounded, context.space).items()}
     assert held["model.area"] == pytest.approx(ndtr(-9.99 / 4))
     assert held["model.modulus"] == pytest.approx(3 * ndtr(-9.99 / 4))
     assert held["model.net"] == pytest.approx(ndtr(-2), rel=0.15)
