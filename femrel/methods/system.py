@@ -112,7 +112,7 @@ def _first_order(g: Evaluator) -> Estimate:
         return Estimate(pf=first_order_pf([search.point]), design_points=(search.point,))
     if search.outcome == "stuck":
         raise NoEstimate("The search for the design point did not converge.")
-    return doubts.out_of_reach(search.value > 0, "the search followed the gradient")
+    return doubts.out_of_reach(search.value > 0, doubts.searched(search))
 
 
 def _system(g: Evaluator, solve: Callable[[Evaluator], Estimate]) -> _System:

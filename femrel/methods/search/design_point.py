@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -79,7 +80,7 @@ def find_design_point(
         again = walk.descend(other)
         # A change of sign has been seen, so failure is not out of reach.
         search = again if again.point else walk.ended("stuck")
-    if isinstance(g, Evaluator) and search.point and start.any():
+    if isinstance(g, Evaluator) and search.point:
         search = walk.near_side(search)
     return search
 
@@ -196,7 +197,7 @@ class _Walk:
 
     def _bisect(self, far: Array, far_is_safe: bool) -> Array:
         near = np.zeros_like(far)
-        for _ in range(4):
+        for _ in range(_BACKTRACKS):
             middle = (near + far) / 2
             if (self._value(middle, slope=False) > 0) == far_is_safe:
                 far = middle
@@ -292,7 +293,7 @@ class _Walk:
         """The vector times the inverse Hessian of the Lagrangian, by limited-memory BFGS."""
         planes, pairs = self._planes[-_MEMORY:], []
         beta = float(np.clip(planes[-1].beta, -RIM, RIM))
-        for before, after in zip(planes, planes[1:], strict=False):
+        for before, after in pairwise(planes):
             s = after.u - before.u
             y = s - beta * (after.direction - before.direction)
             if s.any() and norm(s) < 0.5 * max(norm(after.u), 1.0):
@@ -317,7 +318,7 @@ class _Walk:
         # A smooth surface's normal does not turn so much in so short a way.
         turns = (norm(here.direction - p.direction) - max(norm(here.u - p.u), 0.1) for p in planes)
         u = self._corner(planes) if max(turns) > 0 else None
-        if u is None or not 1e-9 < norm(u - here.u) or norm(u) > RIM:
+        if u is None or norm(u - here.u) < 1e-9 or norm(u) > RIM:
             return None
         weight = 4 * max(norm(here.u), norm(u)) / min(p.slope for p in planes)
         gain = (here.u @ here.u - u @ u) / 2 + weight * (abs(here.value) - abs(self._value(u)))

@@ -13,6 +13,7 @@ from femrel.errors import AnalysisError
 from femrel.evaluation.evaluator import Evaluator
 from femrel.evaluation.tally import BudgetExhausted
 from femrel.methods.base import REACH, DesignPoint, Estimate, NoEstimate
+from femrel.methods.search.design_point import Search
 
 Seen = Sequence[tuple[Array, float]]
 """Points u, each with its g."""
@@ -28,8 +29,27 @@ _MARGIN = 0.25
 def out_of_reach(safe: bool, searched: str) -> Estimate:
     """The estimate where g never changed its sign. ``searched`` says where it was tried."""
     missing, pf = ("failure", 0) if safe else ("safe point", 1)
-    warning = f"No {missing} was found within reach (beta = {REACH:g}), so pf is given as {pf}: {searched}."
-    return Estimate(pf=float(pf), warnings=(warning,))
+    warning = f"No {missing} was found within reach (beta = {REACH:g}), so pf is given as {pf}"
+    return Estimate(pf=float(pf), warnings=(f"{warning}: {searched}.",))
+
+
+def searched(search: Search) -> str:
+    """What a search that found nothing within reach did, to end a sentence with."""
+    nearest = min((value for _, value in search.seen), key=abs)
+    return (
+        "a search followed the gradient of g and looked in other directions, and g came no nearer "
+        f"to zero than {nearest:.4g}"
+    )
+
+
+def within_reach(u: Array) -> bool:
+    """Whether a failure there would count."""
+    return bool(norm(u) <= REACH)
+
+
+def opposite(point: DesignPoint) -> Array:
+    """Where one call shows a mirror image of the design point, as a two-sided limit has."""
+    return -np.copysign(telling_distance(point.beta), point.beta) * point.direction
 
 
 def telling_distance(beta: float) -> float:
@@ -49,7 +69,7 @@ def try_points(g: Evaluator, points: Iterable[Array]) -> Seen:
 
 
 def strays(points: Sequence[DesignPoint], seen: Seen) -> list[Array]:
-    """The samples that failed near the origin, where the design points say none does; nearest first.
+    """The samples that fail near the origin, where the design points say none does, nearest first.
 
     Where the origin fails, they are the safe ones.
     """

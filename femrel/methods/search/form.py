@@ -54,7 +54,7 @@ class FORM(ModeByMode):
         radius = doubts.telling_distance(first.point.beta) if first.point else 3.0
         starts = list(radius * spread_directions(g.space.dim, self.starts - 1))
         if first.point:
-            seen += doubts.try_points(g, radius * _survey(first.point))
+            seen += doubts.try_points(g, _survey(first.point))
             starts += doubts.strays([first.point], seen)[:_MOST_FOLLOW_UPS]
         warnings = []
         for start in starts:
@@ -106,10 +106,10 @@ class FORM(ModeByMode):
 
 
 def _survey(point: DesignPoint) -> Array:
-    """Directions in which a few calls could show a second failure region."""
-    dim, toward = len(point.direction), np.copysign(1, point.beta) * point.direction
+    """Points at which a few calls could show a second failure region."""
+    dim, opposite = len(point.direction), doubts.opposite(point)
     around = spread_directions(dim, 2 * dim if dim <= _MOST_AXES_SURVEYED else 0)
-    return np.vstack([-toward, around[np.abs(around @ toward) < 0.7]])
+    return np.vstack([opposite, norm(opposite) * around[np.abs(around @ point.direction) < 0.7]])
 
 
 def _doubts(points: Sequence[DesignPoint], ends: Sequence[Search], seen: doubts.Seen) -> list[str]:
@@ -130,18 +130,13 @@ def _doubts(points: Sequence[DesignPoint], ends: Sequence[Search], seen: doubts.
 
 
 def _without_point(search: Search) -> Estimate:
-    values = np.array([value for _, value in search.seen])
     if search.outcome == "out of reach":
-        return doubts.out_of_reach(
-            search.value > 0,
-            "the search followed the gradient and looked in other directions, and g came no "
-            f"nearer to zero than {values[np.argmin(np.abs(values))]:.4g}",
-        )
+        return doubts.out_of_reach(search.value > 0, doubts.searched(search))
     slope = float(norm(search.gradient))
     beta = (search.value - search.gradient @ search.u) / slope if slope else np.nan
     raise NoEstimate(
         f"The search for the design point did not converge: after {search.steps} steps it stood at "
-        f"a distance of {norm(search.u):.3g}, where g = {search.value:.3g}. g may jump, be noisy or "
-        "be flat there; try Auto or SubsetSimulation, more starts, or a larger difference_step.",
+        f"a distance of {norm(search.u):.3g}, where g = {search.value:.3g}. g may jump, be noisy "
+        "or be flat there; try Auto or SubsetSimulation, more starts, or a larger difference_step.",
         Estimate(pf=float(ndtr(-beta))),
     )

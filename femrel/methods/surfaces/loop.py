@@ -1,0 +1,214 @@
+"""The iteration that all response surfaces share: fit, find the design point, move there.
+
+A surface is valid only near its centre, so its design point is sought from the last one, and it is
+never sampled. An answer is given only where the true g is zero.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.linalg import norm
+from scipy.special import ndtr
+
+from femrel.arrays import Array
+from femrel.errors import AnalysisError
+from femrel.evaluation.tally import BudgetExhausted
+from femrel.methods.base import DesignPoint, Estimate, NoEstimate
+from femrel.methods.search import doubts
+from femrel.methods.search.design_point import Smooth, find_design_point
+from femrel.methods.surfaces.plan import Move, Plan, Surface
+from femrel.methods.surfaces.polynomial import Polynomial
+
+_SEARCH_TOLERANCE = 1e-4
+_CHECK_STEP = 0.02
+_WIDEST_ANGLE = np.radians(12)
+_LEAST_SHARE = 1 / 8
+_LEAST_NARROWING = 1e-3
+_RETREATS = 4
+
+
+class Loop:
+    """One run of a plan on one limit state."""
+
+    def __init__(self, plan: Plan, name: str, tolerance: float) -> None:
+        self._plan, self._name, self._tolerance = plan, name, tolerance
+        self._sampler, self._g, self._space = plan.sampler, plan.sampler.g, plan.sampler.space
+        self._centre = np.array(self._space.mean)
+        self._mean = self._space.to_standard(self._centre)
+        self._reached = Estimate(pf=np.nan)
+        self._points: list[DesignPoint] = []
+        self._undefined: list[tuple[float, str]] = []
+        self._notes: list[str] = []
+        self._narrowing, self._share, self._stride = 1.0, 1.0, np.inf
+        self._rootless, self._rescued = 0, False
+
+    def run(self, max_steps: int) -> Estimate:
+        """The estimate; ``NoEstimate`` if the steps or the solves run out first."""
+        self._g.stage("response surface")
+        try:
+            for step in range(max_steps):
+                if estimate := self._step(step):
+                    return self._reported(estimate)
+        except BudgetExhausted:
+            raise self._failure(
+                f"has not converged after {self._g.solves} solves, and its next step would pass "
+                "max_solves; raise that, or try FORM or Auto"
+            ) from None
+        raise self._failure(
+            f"did not converge in {max_steps} steps; raise max_iterations, try a smaller "
+            "deviation_factor, or use Auto or SubsetSimulation if g jumps or has kinks"
+        )
+
+    def _step(self, step: int) -> Estimate | None:
+        factor = self._plan.factor(step) * self._narrowing
+        surface = self._plan.fit(self._centre, factor, step)
+        on_u = partial(self._on_standard, surface, self._centre)
+        middle = self._space.to_standard(self._centre)
+        rows = partial(self._on_rows, surface, self._centre)
+        self._reached = replace(self._reached, surface=rows)
+        point = self._design_point(on_u, middle)
+        self._g.record(**({"beta": point.beta} if point else {}), deviation_factor=factor)
+        if point is None:
+            return self._without_root(surface, middle)
+        self._reached = Estimate(pf=float(ndtr(-point.beta)), design_points=(point,), surface=rows)
+        self._points.append(point)
+        u, value = self._visit(middle, point.u)
+        slope = float(norm(on_u(point.u)[1]))
+        if step and u is not middle and self._converged(middle, u, value / slope):
+            return self._checked(point, factor)
+        self._move(step, middle, u, value, value / slope)
+        return None
+
+    def _on_standard(self, surface: Surface, centre: Array, u: Array) -> tuple[float, Array]:
+        sampler, gradient = self._sampler, np.zeros(len(u))
+        z = sampler.offsets(centre, self._space.to_physical(u))
+        gradient[sampler.used] = surface.gradient(z) / sampler.std
+        return float(surface.values(z[None])[0]), self._space.pull(u, gradient)
+
+    def _on_rows(self, surface: Surface, centre: Array, x: Array) -> Array:
+        return surface.values(self._sampler.offsets(centre, np.atleast_2d(x)))
+
+    def _design_point(self, on_u: Smooth, middle: Array) -> DesignPoint | None:
+        start = self._points[-1].u if self._points and self._share == 1 else middle
+        search = find_design_point(on_u, start, tolerance=_SEARCH_TOLERANCE, probe=not self._points)
+        if (point := search.point) is None:
+            return None
+        # A root that faces away from the means is a polynomial's false second one.
+        ahead = point.beta - point.direction @ self._mean
+        return None if ahead * np.sign(self._plan.at_means) < -0.5 else point
+
+    def _visit(self, middle: Array, u: Array) -> tuple[Array, float]:
+        """g at u, or if it has no value there, at a point on the way."""
+        for _ in range(_RETREATS):
+            x = self._space.to_physical(u)[None]
+            try:
+                take = self._sampler.gradients(x)[0] if self._exact else self._sampler.values(x)
+                return u, float(take[0])
+            except AnalysisError as error:
+                self._undefined.append((float(norm(u)), str(error)))
+                u = (middle + u) / 2
+        return middle, float(self._sampler.values(self._centre)[0])
+
+    @property
+    def _exact(self) -> bool:
+        return self._g.has_gradient and self._g.gradient_solves == 1
+
+    def _converged(self, middle: Array, u: Array, gap: float) -> bool:
+        point = self._points[-1]
+        size = max(abs(point.beta), 1.0)
+        if abs(gap) > 2 * self._tolerance * size or not np.array_equal(u, point.u):
+            return False
+        if self._exact and self._angle(point) ** 2 <= self._tolerance:
+            return True
+        change = abs(point.beta - self._points[-2].beta) if len(self._points) > 1 else np.inf
+        # Two points far apart can have one beta by chance.
+        near = norm(u - middle) <= 2 * np.sqrt(self._tolerance) * size
+        return bool(change <= self._tolerance * size and near)
+
+    def _angle(self, point: DesignPoint) -> float:
+        """How far the surface's normal is from that of the true g."""
+        gradient = self._g.standard_gradients(point.u, _CHECK_STEP)[1][0]
+        cosine = -gradient @ point.direction / (norm(gradient) or 1.0)
+        return float(np.arccos(np.clip(cosine, -1, 1)))
+
+    def _move(self, step: int, middle: Array, u: Array, value: float, gap: float) -> None:
+        x, stride = self._space.to_physical(u), float(norm(u - middle))
+        centre = self._sampler.inside(self._plan.next_centre(Move(self._centre, x, value, gap)))
+        if step >= 3 and stride > 0.8 * self._stride:
+            self._narrow()
+            self._share = max(self._share / 2, _LEAST_SHARE)
+        elif stride < 0.5 * self._stride:
+            self._share = min(self._share * 1.5, 1.0)
+        self._stride = stride
+        self._centre = centre + (1 - self._share) * (self._centre - centre)
+
+    def _narrow(self) -> None:
+        self._narrowing = max(self._narrowing / 2, _LEAST_NARROWING)
+        self._notes.append("The steps did not settle, so the samples were drawn closer together.")
+
+    def _without_root(self, surface: Surface, middle: Array) -> Estimate | None:
+        """Follow the surface's tangent plane; failing that, ask the true g where zero is."""
+        self._rootless += 1
+        zero = np.zeros(self._sampler.dim)
+        plane = Polynomial(float(surface.values(zero[None])[0]), surface.gradient(zero), zero)
+        tangent = partial(self._on_standard, plane, self._centre)
+        if self._rootless % 3 and (point := self._design_point(tangent, middle)):
+            if self._rootless > 1:
+                self._narrow()
+            self._centre = self._space.to_physical(self._visit(middle, point.u)[0])
+            return None
+        if self._rescued:
+            raise self._failure(
+                "fits surfaces that do not reach zero although g does; try a smaller "
+                "deviation_factor, FORM or Auto"
+            )
+        self._rescued = True
+        return self._rescue()
+
+    def _rescue(self) -> Estimate | None:
+        safe = self._plan.at_means > 0
+        other = [u for u, g in self._sampler.seen if (g > 0) != safe and doubts.within_reach(u)]
+        start = min(other, key=lambda u: float(norm(u))) if other else self._mean
+        search = find_design_point(self._g, start, tolerance=0.02)
+        self._sampler.seen += search.seen
+        self._undefined += search.undefined
+        if search.outcome == "out of reach" and not other:
+            searched = f"the fitted surface has no zero there; {doubts.searched(search)}"
+            return replace(doubts.out_of_reach(safe, searched), surface=self._reached.surface)
+        self._notes.append(
+            "A surface had no zero, so the centre was moved by a search on g itself."
+        )
+        self._centre, self._points = self._space.to_physical(search.u), []
+        self._narrowing /= 2
+        self._rootless, self._share, self._stride = 0, 1.0, np.inf
+        return None
+
+    def _checked(self, point: DesignPoint, factor: float) -> Estimate:
+        """The estimate, with the doubts that a few more calls can raise."""
+        g, warnings = self._g, []
+        affordable = g.gradient_solves <= min(g.remaining, 2 * self._plan.cost())
+        wide = factor > 0.2 or not self._plan.determined
+        if (self._exact or (wide and affordable)) and (angle := self._angle(point)) > _WIDEST_ANGLE:
+            warnings.append(
+                f"At the design point the surface's normal is {np.degrees(angle):.0f} degrees off "
+                "that of g, so a nearer point may exist and pf may be far off; try a smaller "
+                f"deviation_factor, {doubts.SAMPLE_INSTEAD}."
+            )
+        seen = [*self._sampler.seen, *doubts.try_points(g, [doubts.opposite(point)])]
+        return replace(self._reached, warnings=(*warnings, *doubts.stray_warnings([point], seen)))
+
+    def _reported(self, estimate: Estimate) -> Estimate:
+        estimate = self._described(estimate)
+        undefined = doubts.undefined_warnings(self._undefined, estimate)
+        return replace(estimate, warnings=(*estimate.warnings, *undefined))
+
+    def _described(self, estimate: Estimate) -> Estimate:
+        own = self._plan.described(estimate)
+        return replace(own, notes=tuple(dict.fromkeys((*own.notes, *self._notes))))
+
+    def _failure(self, what: str) -> NoEstimate:
+        partial = self._described(self._reached)
+        return NoEstimate(" ".join((f"{self._name} {what}.", *partial.warnings)), partial)
