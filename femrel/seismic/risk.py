@@ -15,8 +15,12 @@ _FARTHEST = 8.2
 _POINTS = 2000
 
 
+def lognormal(pga: Array, median: float, dispersion: float) -> Array:
+    return ndtr(np.log(np.maximum(pga, 1e-300) / median) / dispersion)
+
+
 def fit_lognormal(pga: Array, pf: Array) -> tuple[float, float] | None:
-    """The median and dispersion of Phi(ln(pga / median) / dispersion), where a curve rises.
+    """The median and dispersion of the ``lognormal`` curve, where pf rises.
 
     It is the binomial maximum-likelihood fit with the same weight on each level, so it follows the
     body of the curve more closely than the tails.
