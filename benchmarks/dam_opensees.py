@@ -11,14 +11,15 @@ from femrel.dam.water import AddedMass
 def history(model, x, steps):
     """The seconds that ``steps`` take, and the crest's displacement for a peak of 1 g.
 
-    Building the model is not timed, and no force is recorded. OpenSees lumps the mass.
+    Building the model is not timed, and no force is recorded. The mass is lumped.
     """
     structure, shaking = model.structure, model.shaking
     _build(structure, x)
     for direction, samples in enumerate(shaking.motion.acceleration, start=1):
         ops.timeSeries("Path", direction, "-dt", shaking.motion.dt, "-values", *samples.tolist())
         ops.pattern("UniformExcitation", direction, direction, "-accel", direction)
-    ops.rayleigh(shaking.damping.mass, 0.0, shaking.damping.stiffness, 0.0)
+    # Damping on the committed stiffness is slower, and on the initial one quad8n diverges.
+    ops.rayleigh(shaking.damping(x).mass, shaking.damping(x).stiffness, 0.0, 0.0)
     ops.constraints("Plain")
     ops.numberer("Plain")
     ops.system("SparseSYM")
@@ -46,12 +47,23 @@ def _build(structure, x):
     for node in section.fixed.tolist():
         ops.fix(node + 1, 1, 1)
     ((_, cells),) = section.mesh.cells
-    materials = [structure.materials.by_cell(name, x) for name in ("modulus", "poisson", "density")]
-    for tag, (nodes, *material) in enumerate(zip(cells + 1, *materials, strict=True), start=1):
+    elastic = [structure.materials.by_cell(name, x) for name in ("modulus", "poisson")]
+    for tag, (nodes, *material) in enumerate(zip(cells + 1, *elastic, strict=True), start=1):
         ops.nDMaterial("ElasticIsotropic", tag, *map(float, material))
         ops.element("quad8n", tag, *nodes.tolist(), 1.0, "PlaneStrain", tag)
-    water = AddedMass(section, structure.water.upstream.at(x), structure.water.density.at(x))
-    along_x, along_y, _ = water.inertia(structure.planes[0].cut)
-    masses = np.column_stack([along_x[0::2], along_y[1::2]])
+    masses = _lumped_masses(structure, x)
     for node in np.flatnonzero(masses.any(axis=1)).tolist():
         ops.mass(node + 1, *masses[node].tolist())
+
+
+def _lumped_masses(structure, x):
+    """By scaling the diagonal: the element's own row sums are negative at its corners."""
+    section = structure.section
+    ((consistent, unknowns),) = structure.elements.mass()
+    diagonals = np.einsum("eii->ei", consistent)
+    cell_masses = structure.materials.by_cell("density", x) * section.mesh.cell_areas
+    shares = diagonals * (2 * cell_masses / diagonals.sum(axis=1))[:, None]
+    masses = np.bincount(unknowns.ravel(), shares.ravel()).reshape(-1, 2)
+    water = AddedMass(section, structure.water.upstream.at(x), structure.water.density.at(x))
+    along_x, along_y, _ = water.inertia(structure.planes[0].cut)
+    return masses + np.column_stack([along_x[0::2], along_y[1::2]])

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +17,19 @@ from femrel.fem.solid.shapes import shape_functions
 
 # A cell is cut as this many rows of small triangles, within each of which the plane is straight.
 _DIVISIONS = 6
+
+
+class Crossings(NamedTuple):
+    """The cells along a plane."""
+
+    cells: Indices
+    lengths: Array
+
+    middles: Array
+    """From the heel."""
+
+    strains: sparse.csr_array
+    """Takes displacements to each crossing's mean (xx, yy, engineering xy) strains."""
 
 
 class Cut:
@@ -57,11 +71,8 @@ class Cut:
         return rows.reshape(3, -1)
 
     @cached_property
-    def crossings(self) -> tuple[Indices, Array, Array, sparse.csr_array]:
-        """The cells along the plane; the length and the middle of each one's crossing; and rows.
-
-        The rows take displacements to each crossing's mean (xx, yy, engineering xy) strains.
-        """
+    def crossings(self) -> Crossings:
+        """Where the plane meets cells; along a line of the mesh, those above it."""
         found, size = [], 2 * len(self.section.mesh.points)
         for kind, nodes, cells in self._blocks:
             places = self._places(nodes)
@@ -71,8 +82,9 @@ class Cut:
             columns = np.repeat(unknowns_of(nodes[touched][kept]), 3, axis=0)
             rows = sparse_rows(strains[kept].reshape(columns.shape), columns, size)
             found.append((cells[touched][kept], lengths[kept], middles[kept], rows))
-        cells, lengths, middles, rows = zip(*found, strict=True)
-        return *map(np.concatenate, (cells, lengths, middles)), sparse.vstack(rows, format="csr")
+        *figures, rows = zip(*found, strict=True)
+        cells, lengths, middles = map(np.concatenate, figures)
+        return Crossings(cells, lengths, middles, sparse.vstack(rows, format="csr"))
 
     @property
     def _blocks(self) -> list[tuple[str, Indices, Indices]]:

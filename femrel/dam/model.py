@@ -99,8 +99,8 @@ class GravityDam(Model):
         settings += [plane.cut.body.level for plane in structure.planes]
         if self._strained:
             settings += structure.loads
-        if self.shaking:
-            settings += [self.shaking.motion.digest, self.shaking.damping, self.shaking.integrator]
+        if shaking := self.shaking:
+            settings += [shaking.motion.digest, shaking.damping_frequencies, shaking.integrator]
         return f"gravity-dam {digest.hexdigest()} {settings!r}"
 
     def describe(self, x: Values) -> Description:
@@ -138,7 +138,7 @@ class GravityDam(Model):
             return [], []
         others = materials.parameters("poisson")
         if self.shaking:
-            others += materials.parameters("density")
+            others += [self.shaking.damping_ratio, *materials.parameters("density")]
             others += [structure.water.upstream, structure.water.density] if structure.water else []
         if self._strained:
             others += [parameter for load in structure.loads for parameter in load.shaped_by]

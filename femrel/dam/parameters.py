@@ -19,6 +19,6 @@ def names_in(parameters: Iterable[Parameter]) -> frozenset[str]:
     return frozenset(name for parameter in parameters for name in parameter.names)
 
 
-def batch_of(point: Values) -> Values:
+def batch_of(point: Values) -> dict[str, Any]:
     """One point as a batch."""
     return {name: anp.expand_dims(value, 0) for name, value in point.items()}

@@ -24,14 +24,14 @@ RESPONSES = {
 }
 """Each response and its unit."""
 
-_STRESSES = ("stress_xx", "stress_yy", "stress_xy", "stress_1", "stress_2")
+_STRESSES = ("stress_1", "stress_2", "stress_xx", "stress_yy", "stress_xy")
 
 
 def stress_fields(stresses: Array) -> dict[str, Array]:
-    """The (xx, yy, xy) stresses by name, with the greater and the lesser principal stress."""
+    """The greater and the lesser principal stress, and then the (xx, yy, xy) ones, by name."""
     xx, yy, xy = stresses
     mean, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
-    return dict(zip(_STRESSES, (xx, yy, xy, mean + radius, mean - radius), strict=True))
+    return dict(zip(_STRESSES, (mean + radius, mean - radius, xx, yy, xy), strict=True))
 
 
 def describe(structure: Structure, shaking: Shaking | None, pga: float, x: Values) -> Description:
@@ -67,7 +67,8 @@ def drawing(structure: Structure, x: Values) -> Drawing:
     """The mesh with its supports, the pressures on its faces, anchors, levels and joints."""
     section, batch = structure.section, batch_of(x)
     mesh = section.mesh
-    tractions, forces, lines = [np.empty((0, 4))], {}, {}
+    tractions, lines = [np.empty((0, 4))], {}
+    forces: dict[tuple[float, float], Array] = {}
     for load in structure.loads:
         size = load.size(batch).item()
         if isinstance(load, Anchor):

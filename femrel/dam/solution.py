@@ -11,6 +11,7 @@ from femrel.arrays import Array, Indices
 from femrel.dam.structure import Structure
 from femrel.fem.dynamics import Excitation, Gauge, History, Integrator, LinearSystem, Rayleigh
 from femrel.model import Outputs, Values
+from femrel.parameter import Parameter
 from femrel.seismic.motion import GroundMotion
 
 LOCAL = "local_sliding_factor"
@@ -24,8 +25,13 @@ class Shaking:
     """How a dam is shaken, at a peak of 1 g."""
 
     motion: GroundMotion
-    damping: Rayleigh
+    damping_ratio: Parameter
+    damping_frequencies: tuple[float, float]
     integrator: Integrator = "ritz"
+
+    def damping(self, x: Values) -> Rayleigh:
+        """The damping at one point."""
+        return Rayleigh.fitted(float(self.damping_ratio.at(x)), *self.damping_frequencies)
 
 
 @dataclass(frozen=True)
@@ -90,7 +96,7 @@ class Solution:
             for name, row in zip(_force_gauges(number), rows, strict=True):
                 gauges[name] = Gauge(row[None], "inertia")
         return History(
-            LinearSystem(stiffness, inertia.matrix, self._shaking.damping, factor),
+            LinearSystem(stiffness, inertia.matrix, self._shaking.damping(self._x), factor),
             Excitation(inertia.patterns, motion.acceleration, motion.dt),
             gauges,
             self._shaking.integrator,

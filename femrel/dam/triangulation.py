@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
-from femrel.arrays import Array, Indices
+from femrel.arrays import Array, Indices, Mask
 from femrel.dam.outline import Outline, distances
 from femrel.errors import InputError
 
@@ -52,21 +52,21 @@ def _lattice(outline: Outline, size: float) -> Array:
     return points[outline.contains(points)]
 
 
-def _missing(triangles: Indices, ring: int, total: int) -> Array:
+def _missing(triangles: Indices, ring: int, total: int) -> Mask:
     """Which pieces of the ring, whose points come first, are no triangle's side."""
     sides = triangles.astype(np.int64) * total + np.roll(triangles, -1, axis=1)
     starts = np.arange(ring)
     return ~np.isin(starts * total + np.roll(starts, -1), sides)
 
 
-def _crowded(ring: Array, size: float) -> Array:
+def _crowded(ring: Array, size: float) -> Mask:
     """Which pieces of the ring are long beside the gap between one end and another point."""
     gaps = KDTree(ring).query(ring, k=2)[0][:, 1]
     lengths = np.linalg.norm(np.roll(ring, -1, axis=0) - ring, axis=1)
     return lengths > np.maximum(_LENGTH_RATIO * np.minimum(gaps, np.roll(gaps, -1)), size / 8)
 
 
-def _splits(ring: Array, is_corner: Array) -> Array:
+def _splits(ring: Array, is_corner: Mask) -> Array:
     """Where to split each piece: midway, or at a power of two from a corner.
 
     The two faces of a sharp corner are then split alike, which ends the splitting (Ruppert 1995).

@@ -49,7 +49,7 @@ class AddedMass:
 
     def _rows(self, rows: Indices, below: float, pivot: Array) -> Array:
         edges, per_area = self._along(rows, below)
-        (x, y), (nx, ny) = np.moveaxis([edges.points - pivot, edges.normals], -1, 1)
+        (x, y), (nx, ny) = np.moveaxis(np.array([edges.points - pivot, edges.normals]), -1, 1)
         return np.array([edges.pressure_load(-per_area * arm) for arm in (nx, ny, x * ny - y * nx)])
 
 

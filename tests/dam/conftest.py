@@ -50,7 +50,7 @@ def dam(tmp_path_factory):
         }
         spare = {"spare": {"distribution": "normal", "mean": 0, "std": 1}}
         tables = {"variables": dict(variables) or spare, "model": model}
-        tables["limit_state"] = {"expression": expression}
+        tables |= {"limit_state": {"expression": expression}, "method": {"name": "form"}}
         path = tmp_path_factory.mktemp("dam") / "study.toml"
         inline = {key: json.dumps(table, separators=(", ", " = ")) for key, table in tables.items()}
         path.write_text("".join(f"{key} = {table}\n" for key, table in inline.items()))

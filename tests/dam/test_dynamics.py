@@ -58,6 +58,7 @@ def test_strengths_drains_and_the_peak_stay_out_of_the_solve(chen, shipped):
         {"rock__poisson": 0.3},
         {"rock__depth": 100},
         {"damping__ratio": 0.05},
+        {"damping__frequencies": [2, 8]},
         {"plane": "stress"},
         {"integrator": "newmark"},
         {"earthquake__vertical": None},
@@ -112,7 +113,8 @@ def test_a_planes_forces_are_those_that_the_elements_below_it_feel(
     structure, shaking, pga = koyna.model.structure, koyna.model.shaking, koyna.model.pga.mean
     mesh, inertia = structure.section.mesh, structure.inertia({})
     stiffness, factor = structure.stiffness({})
-    system = LinearSystem(stiffness, inertia.matrix, shaking.damping, factor)
+    damping = shaking.damping({})
+    system = LinearSystem(stiffness, inertia.matrix, damping, factor)
     ground = pga * shaking.motion.acceleration
     states = list(newmark.states(system, Excitation(inertia.patterns, ground, shaking.motion.dt)))
 
@@ -126,9 +128,9 @@ def test_a_planes_forces_are_those_that_the_elements_below_it_feel(
     u, a, inertial = np.zeros((3, elements.size, len(states)))
     for whole, name in ((u, "displacement"), (a, "acceleration"), (inertial, "inertia")):
         whole[structure.free] = np.column_stack([state[name] for state in states])
-    velocity = (inertial - a) / shaking.damping.mass
+    velocity = (inertial - a) / damping.mass
     absolute = inertial + np.tile(ground, (len(mesh.points), 1))
-    nodal = k_below @ (u + shaking.damping.stiffness * velocity) + m_below @ absolute
+    nodal = k_below @ (u + damping.stiffness * velocity) + m_below @ absolute
     body = koyna.model.structure.planes[koyna.model.modes.index(mode)].cut.body
     x, y = (mesh.points - body.heel).T
     on_plane = np.isclose(y, 0) & (x > -1e-6) & (x < body.width + 1e-6)

@@ -88,14 +88,16 @@ def test_heavy_rock_a_correlated_field_and_a_random_reservoir(dam, short_quake, 
         "E": lognormal(30e9, per_element="dam", correlation_length=30),
         "level": lognormal(88, 0.03),
         "rho": lognormal(2600, 0.03),
+        "zeta": lognormal(0.05),
     }
     keys = KEYS | short_quake | {
         "concrete": {"modulus": "E", "poisson": 0.2, "density": "rho"},
         "rock": KEYS["rock"] | {"density": 2700},
         "water": {"upstream": "level"},
+        "damping": {"ratio": "zeta", "frequencies": [2, 10]},
     }  # fmt: skip
     koyna = dam(KOYNA, variables=variables, integrator=integrator, **keys)
-    assert koyna.model.reads == ("E", "level", "rho", "soft")
+    assert koyna.model.reads == ("E", "level", "rho", "soft", "zeta")
     assert koyna.model.differentiable == ("E", "soft")
     assert_gradient(Evaluator(koyna.problem))
 

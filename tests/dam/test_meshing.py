@@ -16,7 +16,9 @@ OUTLINES = {
     ],
     "triangle": [[0, 0], [80, 0], [0, 100]],
     "weir": [[0, 0], [1.5, 0], [3, 0], [1, 4], [0, 4]],
-    "overhangs": [[0, 0], [70, 0], [12, 80], [12, 95], [16, 97], [16, 100], [-4, 100], [-4, 97], [0, 97]],
+    "overhangs": [
+        [0, 0], [70, 0], [12, 80], [12, 95], [16, 97], [16, 100], [-4, 100], [-4, 97], [0, 97],
+    ],
     "bucket and parapets": [
         [0, 0], [95, 0], [95, 14], [92, 14], [85, 8], [75, 10], [10, 90], [10, 100], [9.5, 100],
         [9.5, 99], [0.5, 99.1], [0.5, 100.2], [0, 100.2],
@@ -46,7 +48,7 @@ def check(corners, levels):
         area, *moments = cut.moments.sum(axis=0)
         assert area == pytest.approx(cut.body.area)
         assert np.array(moments) / area == pytest.approx(cut.body.centroid - cut.body.heel)
-        assert cut.crossings[1].sum() == pytest.approx(cut.body.width)
+        assert cut.crossings.lengths.sum() == pytest.approx(cut.body.width)
 
 
 @pytest.mark.parametrize("name", OUTLINES)

@@ -154,9 +154,10 @@ def test_a_watertight_joint_has_no_uplift(dam):
 
 @pytest.mark.parametrize("tailwater", [5, 11, 20])
 def test_the_finite_element_loads_add_up_to_the_closed_forms(dam, tailwater):
-    overhung = [[0, 0], [95, 0], [95, 14], [85, 8], [75, 10], [10, 90], [10, 100], [-5, 100], [-5, 90], [6, 70], [6, 20]]  # fmt: skip
+    with_bucket = [[0, 0], [95, 0], [95, 14], [85, 8], [75, 10], [10, 90], [10, 100]]
+    overhung = [[-5, 100], [-5, 90], [6, 70], [6, 20]]
     loaded = dam(
-        overhung,
+        with_bucket + overhung,
         water={"upstream": 93.7, "downstream": tailwater},
         silt={"level": 31, "density": 900, "lateral_ratio": 0.4},
         anchors=[{"head": [10, 100], "force": 2e6, "angle": 20}],

@@ -10,6 +10,7 @@ from femrel.fem.dynamics.system import LinearSystem
 
 # A vector is dropped if this is all the energy left in it once the earlier ones are taken out.
 _NOTHING_NEW = 1e-18
+_FIRST_ROOM = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +48,9 @@ class RitzBasis:
 
     def __init__(self, system: LinearSystem, patterns: Array, capacity: int) -> None:
         self._system, self._next = system, patterns
-        unknowns = len(patterns)
-        capacity = min(capacity, unknowns)
-        self._vectors = np.empty((capacity, unknowns))
-        self._forces = np.empty((capacity, unknowns))
-        self._mass = np.zeros((capacity, capacity))
+        self._capacity = min(capacity, len(patterns))
+        self._vectors, self._forces = np.empty((2, min(_FIRST_ROOM, self._capacity), len(patterns)))
+        self._mass = np.zeros((self._capacity, self._capacity))
         self.size = 0
 
     @property
@@ -62,7 +61,7 @@ class RitzBasis:
     @property
     def full(self) -> bool:
         """Whether another block would not fit."""
-        return min(self.size + self._next.shape[1], len(self._next)) > len(self._vectors)
+        return min(self.size + self._next.shape[1], len(self._next)) > self._capacity
 
     def grow(self, size: int) -> None:
         """Add whole blocks until there are ``size`` vectors, or no more can be added."""
@@ -85,7 +84,14 @@ class RitzBasis:
             shape = shape - (forces @ shape) @ vectors
         force = self._system.stiffness @ shape
         left = float(shape @ force)
-        if left > _NOTHING_NEW * energy and self.size < len(self._vectors):
+        if left > _NOTHING_NEW * energy and self.size < self._capacity:
+            if self.size == len(self._vectors):
+                self._make_room()
             self._vectors[self.size] = shape / np.sqrt(left)
             self._forces[self.size] = force / np.sqrt(left)
             self.size += 1
+
+    def _make_room(self) -> None:
+        larger = np.empty((2, min(2 * self.size, self._capacity), self._vectors.shape[1]))
+        larger[0, : self.size], larger[1, : self.size] = self._vectors, self._forces
+        self._vectors, self._forces = larger

@@ -47,6 +47,7 @@ def load(**keys):
         ({"rock__depth": 1e9}, "reaches too far"),
         ({"rock": None}, "variables.E_rock.per_element: the model has no group 'foundation'"),
         ({"refinement": 100}, "model.refinement: .* elements is more than the limit"),
+        ({"damping__ratio": 5}, "model.damping.ratio should be between 0 and 1"),
         ({"damping": None}, "model.damping is missing"),
         ({"pseudo_static": {"horizontal": 0.1}}, "both an earthquake and pseudo_static"),
         ({"joints": [JOINT | {"level": 160}]}, r"joints\[0\].level is 160, which is outside"),
@@ -97,6 +98,7 @@ def test_a_static_dam_cannot_say_how_far_it_slides():
             "as if drawn with the reservoir on that side",
         ),
         ({"outline": [[0, 0], [12000, 0], [0, 16000]]}, "must be in metres"),
+        ({"outline": [[0, 0], [20, 0], [0, 25]], "water": None}, "model.earthquake.dt = 0.002"),
     ],
 )
 def test_likely_slips_are_warned_of(keys, message):

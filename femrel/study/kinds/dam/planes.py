@@ -10,6 +10,8 @@ from femrel.study.context import Context
 from femrel.study.kinds.dam.slips import check_units
 from femrel.study.tables import Number, Quantity, Table
 
+BASE = "base"
+
 
 class DrainsTable(Table):
     distance: Quantity
@@ -34,14 +36,18 @@ class ContactTable(Table):
     uplift: Quantity = 1.0
 
     def plane(
-        self, place: str, name: str, cut: Cut, drains: Drains | None, context: Context
+        self, place: str, name: str, cut: Cut, drains: DrainsTable | None, context: Context
     ) -> WeakPlane:
         friction = context.parameter(self.friction, f"{place}.friction", within=(0, np.inf))
         cohesion = context.parameter(self.cohesion, f"{place}.cohesion", within=(0, np.inf))
         check_units(friction, f"{place}.friction", "friction", context)
         check_units(cohesion, f"{place}.cohesion", "cohesion", context)
         uplift = context.parameter(self.uplift, f"{place}.uplift", within=(0, 1))
-        return WeakPlane(name, cut, friction, cohesion, uplift, drains)
+        if drains is None:
+            return WeakPlane(name, cut, friction, cohesion, uplift)
+        key, what = (f"{place}.drains", "joint") if name != BASE else ("model.drains", BASE)
+        built = drains.build(key, what, cut.body.width, context)
+        return WeakPlane(name, cut, friction, cohesion, uplift, built)
 
 
 class JointTable(ContactTable):
@@ -58,12 +64,11 @@ class JointTable(ContactTable):
                 f"base ({outline.level:g}) and below the crest ({outline.crest[1]:g})."
             )
         cut = Cut(section, self.level)
-        if abs(cut.crossings[1].sum() - cut.body.width) > 0.01 * cut.body.width:
+        if abs(cut.crossings.lengths.sum() - cut.body.width) > 0.01 * cut.body.width:
             raise InputError(
                 f"{place}.level is {self.level:g}, where the plane passes through an opening; "
                 "move it above or below."
             )
-        drains = self.drains and self.drains.build(
-            f"{place}.drains", "joint", cut.body.width, context
+        return self.plane(
+            place, self.name or f"joint at {self.level:g} m", cut, self.drains, context
         )
-        return self.plane(place, self.name or f"joint at {self.level:g} m", cut, drains, context)

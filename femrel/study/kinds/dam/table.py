@@ -17,11 +17,19 @@ from femrel.model import Model
 from femrel.parameter import Parameter
 from femrel.seismic.motion import GroundMotion
 from femrel.study.context import Context
-from femrel.study.earthquake import DampingTable, EarthquakeTable, shaken_model
+from femrel.study.earthquake import EarthquakeTable, shaken_model
 from femrel.study.kinds.dam.body import BodyTable
 from femrel.study.kinds.dam.loads import AnchorTable, PseudoStaticTable, SiltTable, WaterTable
-from femrel.study.kinds.dam.planes import ContactTable, DrainsTable, JointTable
-from femrel.study.tables import Keyword
+from femrel.study.kinds.dam.planes import BASE, ContactTable, DrainsTable, JointTable
+from femrel.study.kinds.dam.slips import check_step
+from femrel.study.tables import Keyword, Positive, Quantity, Table
+
+
+class DampingTable(Table):
+    """Rayleigh damping, whose ``ratio`` may be random."""
+
+    ratio: Quantity
+    frequencies: tuple[Positive, Positive]
 
 
 class GravityDamTable(BodyTable):
@@ -57,10 +65,12 @@ class GravityDamTable(BodyTable):
                 "model.damping is missing; an earthquake needs it, as in "
                 "damping = { ratio = 0.05, frequencies = [2, 10] }."
             )
-        damping = self.damping.rayleigh()
+        ratio = context.parameter(self.damping.ratio, "model.damping.ratio", within=(0, 1))
+        frequencies = self.damping.frequencies
 
         def shaken(motion: GroundMotion, pga: Parameter) -> Model:
-            shaking = Shaking(motion, damping, self.integrator)
+            check_step(motion.dt, structure, context)
+            shaking = Shaking(motion, ratio, frequencies, self.integrator)
             return GravityDam(structure, context.wanted, shaking, pga)
 
         return shaken_model(self.earthquake, context, shaken)
@@ -81,10 +91,8 @@ class GravityDamTable(BodyTable):
         return loads
 
     def _planes(self, section: Section, context: Context) -> list[WeakPlane]:
-        outline = section.outline
-        drains = self.drains and self.drains.build("model.drains", "base", outline.width, context)
-        base = Cut(section, outline.level)
-        planes = [self.contact.plane("model.contact", "base", base, drains, context)]
+        base = Cut(section, section.outline.level)
+        planes = [self.contact.plane("model.contact", BASE, base, self.drains, context)]
         for index, table in enumerate(self.joints):
             joint = table.build(f"model.joints[{index}]", section, context)
             if any(joint.name == plane.name for plane in planes):
