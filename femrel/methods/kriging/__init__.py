@@ -1,0 +1,5 @@
+"""Active learning on a Gaussian process."""
+
+from femrel.methods.kriging.method import Kriging
+
+__all__ = ["Kriging"]
