@@ -26,7 +26,7 @@ class Held:
 
     variable: str | None = None
     bounds: tuple[float, float] = (-math.inf, math.inf)
-    """Where it is a single variable, and the model is sound at its bounds: their standard values."""
+    """For a single variable at whose bounds the model is sound: their standard values."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -19,3 +20,20 @@ def real_data():
     if not folder:
         pytest.skip("FEMREL_TEST_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def femrel(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in an empty folder, and gives its status and output."""
+    from femrel.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        monkeypatch.setattr("sys.argv", ["femrel", *map(str, words)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        output = capsys.readouterr()
+        return SimpleNamespace(status=ended.value.code, out=output.out, err=output.err)
+
+    return run

@@ -16,6 +16,7 @@ from femrel.report.summary import index
 from femrel.result import Result, reliability_index
 
 _MOST_BARS = 15
+_SERIES = (BLUE, ORANGE, GREEN, RED, "#8e44ad", "#16a2b8")
 _HISTORIES = {"h_means": ("at the means", BLUE), "h_design_point": ("at the design point", RED)}
 
 
@@ -81,11 +82,13 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """beta against the solves spent, stage by stage, beside the final estimate."""
     ax, steps = axes(ax), traced(result, "beta")
     cost = "solves" if len({step["solves"] for step in steps}) > 1 else "calls"
-    stages = list(dict.fromkeys(step["stage"] for step in steps))
-    for number, stage in enumerate(stages):
-        own = [(step[cost], step["beta"]) for step in steps if step["stage"] == stage]
-        colour = (BLUE, ORANGE, GREEN, RED)[number % 4]
-        label = literal(stage or "estimate") if number < 4 else None
+    series: dict[str, list[tuple[float, float]]] = {}
+    for step in steps:
+        name = ", ".join(filter(None, [step["stage"], step.get("mode")])) or "estimate"
+        series.setdefault(name, []).append((step[cost], step["beta"]))
+    for number, (name, own) in enumerate(series.items()):
+        colour = _SERIES[number] if number < len(_SERIES) else GREY
+        label = literal(name[:40]) if number < len(_SERIES) else None
         ax.plot(*np.transpose(own), "o-", color=colour, markersize=3.5, linewidth=1.1, label=label)
     final = result.scenarios.get(result.scenario_shown or "") or vars(result)
     if np.isfinite(final["beta"]):

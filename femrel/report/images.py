@@ -46,7 +46,10 @@ def model_images(scene: Scene, deformed: str) -> dict[str, bytes]:
     if "displacement" in scene.fields:
         units = scene.description.units
         panels[deformed] = partial(structure.deformed, drawing, scene.fields, units)
-    if scene.importance is not None:
+    # A share spread evenly over a whole region would show only how finely it is meshed.
+    if scene.importance is not None and (
+        structure.has_members(drawing) or len(set(scene.importance)) > len(drawing.regions) + 1
+    ):
         panels["importance-map"] = partial(structure.importance_map, drawing, scene.importance)
     return {name: _with_detail(drawing, panel) for name, panel in panels.items()}
 

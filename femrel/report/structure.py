@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 
-from femrel.arrays import Array, Mask
+from femrel.arrays import Array, Indices, Mask
 from femrel.drawing import Drawing
 from femrel.report.style import BLUE, GREEN, GREY, ORANGE, RED, axes, literal
 
@@ -34,7 +34,7 @@ def height(drawing: Drawing) -> float:
 def model(drawing: Drawing, ax: Axes | None = None) -> Axes:
     """The mesh or members by material, with supports and loads."""
     ax, shapes = _sheet(drawing, ax), _shapes(drawing, drawing.points)
-    members = _has_members(drawing)
+    members = has_members(drawing)
     colours = np.full(len(shapes), (_STROKES if members else _FILLS)[0], dtype=object)
     regions = [(n, c) for n, c in drawing.regions.items() if len(c) < len(shapes)]
     if len(regions) <= len(_FILLS):
@@ -71,7 +71,7 @@ def deformed(
     ax, moves = _sheet(drawing, ax), fields["displacement"][:, :2]
     largest = float(np.linalg.norm(moves, axis=1).max())
     scale = (
-        float(f"{(0.06 if _has_members(drawing) else 0.03) * _size(drawing) / largest:.1g}")
+        float(f"{(0.06 if has_members(drawing) else 0.03) * _size(drawing) / largest:.1g}")
         if largest > 0
         else 1.0
     )
@@ -102,7 +102,7 @@ def importance_map(drawing: Drawing, shares: Array, ax: Axes | None = None) -> A
     """Each cell's share of the importance."""
     ax, percent = _sheet(drawing, ax), 100 * shares
     top = float(percent.max()) or 1.0
-    wide = not _has_members(drawing) and top > 20 * np.median(percent)
+    wide = not has_members(drawing) and top > 20 * np.median(percent)
     norm = LogNorm(top / 1e3, top, clip=True) if wide else Normalize(0, top)
     shapes = _shapes(drawing, drawing.points)
     _coloured(
@@ -113,13 +113,11 @@ def importance_map(drawing: Drawing, shares: Array, ax: Axes | None = None) -> A
 
 
 def detail(drawing: Drawing) -> Array | None:
-    """The corners of a box around the regions that are too small to see in the whole, if any are."""
-    if _has_members(drawing):
+    """The corners of a box around any regions that are too small to see in the whole."""
+    if has_members(drawing):
         return None
     shapes, size = _shapes(drawing, drawing.points), _size(drawing)
-    regions = [
-        np.vstack([shapes[c] for c in cells]) for cells in drawing.regions.values() if len(cells)
-    ]
+    regions = [shapes[cells].reshape(-1, 2) for cells in drawing.regions.values() if len(cells)]
     small = [points for points in regions if np.ptp(points, axis=0).max() < _SMALL * size]
     if not small or np.ptp(points := np.vstack(small), axis=0).max() > _SMALL * size:
         return None
@@ -136,13 +134,13 @@ def cell_fields(drawing: Drawing, fields: Mapping[str, Array]) -> dict[str, Arra
 
 def _coloured(
     drawing: Drawing,
-    shapes: list[Array],
+    shapes: Any,
     values: Array | None,
     label: str,
     norm: Normalize | None,
     ax: Axes,
 ) -> None:
-    members = _has_members(drawing)
+    members = has_members(drawing)
     cells: Collection
     if members:
         cells = LineCollection(shapes, linewidths=2.6, capstyle="round")
@@ -156,7 +154,8 @@ def _coloured(
     cells.set(array=values, norm=CenteredNorm() if signed else norm)
     rising = "viridis" if members else "YlOrRd"
     cells.set_cmap("coolwarm" if signed else rising + "_r" * bool(np.nanmax(values) <= 0))
-    ax.figure.colorbar(cells, cax=ax.inset_axes((1.03, 0.05, 0.035, 0.9)), label=literal(label))
+    key = ax.inset_axes((1.03, 0.05, 0.035, 0.9))
+    ax.figure.colorbar(cells, cax=key, label=literal(label), format="%g").minorticks_off()
 
 
 def _sheet(drawing: Drawing, ax: Axes | None) -> Axes:
@@ -170,13 +169,16 @@ def _sheet(drawing: Drawing, ax: Axes | None) -> Axes:
 
 def _finished(ax: Axes) -> Axes:
     ax.margins(0.06)
+    for collection in ax.collections:
+        collection.set_in_layout(False)
     ax.autoscale_view()
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False, fontsize=8.5)
     return ax
 
 
-def _has_members(drawing: Drawing) -> bool:
+def has_members(drawing: Drawing) -> bool:
+    """Whether it is a truss or frame."""
     return drawing.cells[0][0] == "line"
 
 
@@ -189,19 +191,24 @@ def _within(drawing: Drawing, points: Array) -> Mask:
     return np.asarray(np.all((low <= points) & (points <= high), axis=1))
 
 
-def _shapes(drawing: Drawing, points: Array) -> list[Array]:
+def _shapes(drawing: Drawing, points: Array) -> Any:
+    """Each cell's outline, in one array since matplotlib is much quicker with that."""
+    rings = _rings(drawing)
+    most = max(ring.shape[1] for ring in rings)
+    return points[np.vstack([np.pad(r, ((0, 0), (0, most - r.shape[1])), "edge") for r in rings])]
+
+
+def _rings(drawing: Drawing) -> list[Indices]:
     return [
-        shape
-        for kind, nodes in drawing.cells
-        for shape in points[nodes[:, _OUTLINES[kind]] if kind in _OUTLINES else nodes]
+        nodes[:, _OUTLINES[kind]] if kind in _OUTLINES else nodes for kind, nodes in drawing.cells
     ]
 
 
 def _outline(drawing: Drawing) -> list[Array]:
     """The members, or those sides of cells that no other cell shares."""
-    if _has_members(drawing):
-        return _shapes(drawing, drawing.points)
-    rings = [nodes[:, _OUTLINES.get(kind, slice(None))] for kind, nodes in drawing.cells]
+    if has_members(drawing):
+        return list(_shapes(drawing, drawing.points))
+    rings = _rings(drawing)
     sides = np.vstack([np.stack([r, np.roll(r, 1, axis=1)], axis=-1).reshape(-1, 2) for r in rings])
     sides, uses = np.unique(np.sort(sides, axis=1), axis=0, return_counts=True)
     return list(drawing.points[sides[uses == 1]])

@@ -6,16 +6,19 @@ import io
 import warnings
 
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 BLUE, RED, GREY, ORANGE, GREEN = "#1f5fa8", "#c0392b", "#666666", "#d9822b", "#2e8b57"
 
-_WIDTH = 8.0
+_WIDTH, _DPI = 8.0, 130
 
 
 def figure(height: float = 3.6) -> Figure:
     """A figure as wide as a page, which needs no screen."""
-    return Figure(figsize=(_WIDTH, height), layout="constrained")
+    sheet = Figure(figsize=(_WIDTH, height), dpi=_DPI, layout="constrained")
+    FigureCanvasAgg(sheet)
+    return sheet
 
 
 def axes(ax: Axes | None, height: float = 3.6) -> Axes:
@@ -35,7 +38,11 @@ def png(drawn: Figure) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        drawn.savefig(buffer, format="png", dpi=130)
+        # Left to savefig, the layout would cost a whole extra drawing of the mesh.
+        if (engine := drawn.get_layout_engine()) is not None:
+            engine.execute(drawn)
+            drawn.set_layout_engine(None)
+        drawn.savefig(buffer, format="png", dpi=_DPI, pil_kwargs={"compress_level": 4})
     return buffer.getvalue()
 
 
