@@ -38,7 +38,8 @@ def chromium(*arguments):
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if program is None:
         pytest.skip("Chromium is not installed")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    off = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags = ["--headless", "--no-first-run", *(f"--disable-{feature}" for feature in off)]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [program, *flags, f"--user-data-dir={Path('profile').resolve()}", *arguments]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, check=True).stdout
