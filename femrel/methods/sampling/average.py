@@ -50,7 +50,7 @@ class Average:
     @property
     def unsteadiness(self) -> float:
         """The squared c.o.v. of the variance itself: near 1 where one term makes most of it."""
-        second, fourth = self._central()
+        second, _, fourth = self._central()
         if second <= (1e-9 * self.mean) ** 2:
             return 0.0
         return float(np.clip((fourth / second**2 - 1) / self.count, 0.0, 1.0))
@@ -77,17 +77,23 @@ class Average:
     def interval(self) -> tuple[float, float]:
         """95%, by Student's t for the logarithm of the mean, which allows for the skew.
 
-        The degrees of freedom are Satterthwaite's, so few when a few terms make the variance.
+        The degrees of freedom are Satterthwaite's, so few when a few terms make the variance. Any
+        skew that the logarithm leaves lengthens one side, by Johnson's (1978) correction.
         """
         if math.isinf(self.cov):
             return 0.0, 1.0
         freedom = min(self.count - 1, 2 / max(self.unsteadiness, 1e-12))
-        factor = math.exp(min(special.stdtrit(freedom, 0.975) * self.cov, 50.0))
-        return min(self.mean / factor, 1.0), min(self.mean * factor, 1.0)
+        t, (second, third, _) = float(special.stdtrit(freedom, 0.975)), self._central()
+        skew = float(np.clip(third / max(second**1.5 * math.sqrt(self.count), 1e-300), -1, 1))
+        shift = skew * (2 * t**2 + 1) / 6 - self.cov * t**2 / 2
+        ends = np.array([min(shift, 0.0) * (skew < 0) - t, max(shift, 0.0) + t]) * self.cov
+        low, high = np.minimum(self.mean * np.exp(np.minimum(ends, 50.0)), 1.0)
+        return float(low), float(high)
 
-    def _central(self) -> tuple[float, float]:
+    def _central(self) -> tuple[float, float, float]:
         m1, m2, m3, m4 = (self._sums / max(self.count, 1)).tolist()
-        return max(m2 - m1**2, 0.0), m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
+        third = m3 - 3 * m2 * m1 + 2 * m1**3
+        return max(m2 - m1**2, 0.0), third, m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
 
 
 def binomial_interval(failures: int, count: int) -> tuple[float, float]:

@@ -23,7 +23,7 @@ Along = Callable[[Indices, Array], Array]
 """g on some of the lines, at a distance along each."""
 
 _MOST_SOLVES = 1_000_000
-_FEWEST_LINES = 64
+_FEWEST_LINES = 128
 _ROOT_STEPS = 10
 _TOLERANCE = 1e-3
 _MOST_PER_LINE = 5 + 3 * _ROOT_STEPS
