@@ -22,11 +22,13 @@ def test_it_shows_tables_and_plots_without_complaint(notebook, tmp_path):
 
 
 def test_fragility_on_real_records(real_data, tmp_path, monkeypatch):
-    records = sorted(real_data.glob("records/**/RSN*.AT2"))[:2]
+    records = [
+        real_data / "records" / name
+        for name in ("RSN6_IMPVALL.I_I-ELC180.AT2", "RSN77_SFERN_PUL164.AT2")
+    ]
     (tmp_path / "real").mkdir()
     for record in records:
         shutil.copy(record, tmp_path / "real")
     monkeypatch.setenv("FEMREL_RECORDS", str(tmp_path / "real"))
     shown = str(outputs(FOLDER / "fragility.ipynb", tmp_path))
-    assert len(records) == 2
     assert all(record.stem in shown for record in records)

@@ -48,7 +48,7 @@ class _Log:
 
 
 def _status(tally: Tally) -> str:
-    parts = [tally.stage, f"{tally.solves:,} solves"]
+    parts = [tally.stage, f"{tally.solves:,} solves" if tally.solves else ""]
     last = tally.trace[-1] if tally.trace else {}
     for name, label in (("beta", "beta {:.3f}"), ("cov", "c.o.v. {:.1%}")):
         if last.get(name) is not None and math.isfinite(last[name]):
