@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 
 from femrel.arrays import Array, Indices, Mask
 from femrel.errors import AnalysisError
-from femrel.fem.frame.exchange import Exchange
+from femrel.fem.frame.exchange import Exchange, cleaned
 from femrel.fem.frame.skeleton import Skeleton
 from femrel.fem.frame.statics import Loading
 
@@ -42,16 +42,29 @@ class Sites:
     @classmethod
     def of(cls, skeleton: Skeleton, loaded: Mask) -> Sites:
         """Every bar, every rigid end, and the span of each ``loaded`` beam."""
-        inside = np.repeat((loaded & ~skeleton.bars)[:, None], DIVISIONS - 1, axis=1)
+        inside = np.repeat(loaded[:, None], DIVISIONS - 1, axis=1)
         inside[skeleton.bars, DIVISIONS // 2 - 1] = True
         members, steps = np.nonzero(np.c_[skeleton.rigid[:, 0], inside, skeleton.rigid[:, 1]])
         return cls(members, steps / DIVISIONS, skeleton.bars[members])
+
+    def pattern(self, mechanism: Array) -> frozenset[tuple[int, ...]]:
+        """What mechanisms share if they differ only in where their hinges are within a span."""
+        turning = np.flatnonzero(mechanism)
+        side = np.sign(self.stations[turning] - 0.5) * (self.stations[turning] % 1 == 0)
+        rows = np.c_[self.members[turning], side, np.sign(mechanism[turning])].astype(int)
+        return frozenset(map(tuple, rows.tolist()))
 
 
 def work_ratio(mechanisms: Array, demands: Array, capacities: Array) -> Array:
     """The work of the loads over the work absorbed. The last axis of each array is of sites."""
     absorbed = anp.sum(np.abs(mechanisms) * capacities, -1) + ~mechanisms.any(axis=-1)
     return anp.sum(mechanisms * demands, -1) / absorbed
+
+
+def work_ratios(mechanisms: Array, demands: Array, capacities: Array) -> Array:
+    """The ``work_ratio`` of each sample (rows) on every one of the mechanisms (columns)."""
+    work = anp.matmul(demands[:, None], mechanisms.T)
+    return (work / anp.matmul(capacities[:, None], np.abs(mechanisms).T))[:, 0]
 
 
 class Programme:
@@ -90,12 +103,18 @@ class Programme:
         nodal, spans, capacities = (
             np.broadcast_to(rows, (count, rows.shape[1])) for rows in (nodal, spans, capacities)
         )
-        found, proven = np.zeros(capacities.shape), np.zeros(count, dtype=bool)
+        found: Array = np.zeros(capacities.shape)
+        proven: Mask = np.zeros(count, dtype=bool)
         if start is not None:
             scales = self._site_scales
-            demands = np.broadcast_to(self.demands(loading), found.shape)
-            found, proven = start.solve(demands * scales, capacities * scales)
-            found = _cleaned(found) * scales
+            demands = np.broadcast_to(self.demands(loading), found.shape) * scales
+            # Loads that the members carry axially leave only round-off to be resisted.
+            yielding = demands - (demands[:, None] @ self._statics[1] @ self._statics[1].T)[:, 0]
+            largest = np.maximum(np.abs(nodal).max(axis=1, initial=0), np.abs(demands).max(axis=1))
+            proven = np.abs(yielding).max(axis=1) <= 1e-12 * largest
+            bent = np.flatnonzero(~proven)
+            found[bent], proven[bent] = start.solve(demands[bent], capacities[bent] * scales)
+            found *= scales
         for row in np.flatnonzero(~proven):
             found[row] = self._linprog(nodal[row], spans[row], capacities[row])
         return found
@@ -113,15 +132,16 @@ class Programme:
         demands = self.demands(loading)[0] * scales
         return Exchange(self._statics[1], mechanism / scales, demands, capacities[0] * scales)
 
-    def refitted(self, mechanism: Array) -> Array:
-        """The mechanism here that is nearest to one of a slightly different geometry.
+    def refitted(self, mechanisms: Array) -> Array:
+        """The mechanisms here that are nearest to those of a slightly different geometry.
 
-        It keeps to the same hinges where they still make a mechanism.
+        Each keeps to the same hinges where they still make a mechanism.
         """
-        residual, scaled = self._statics[1], mechanism / self._site_scales
-        freedom = np.where(scaled != 0, 1.0, 1e-5)
-        change = np.linalg.lstsq(residual.T * freedom, residual.T @ scaled, rcond=1e-12)[0]
-        return (scaled - freedom * change) * self._site_scales
+        misfit, scaled = self._statics[1].T, mechanisms / self._site_scales
+        for row in scaled:
+            freedom = np.where(row != 0, 1.0, 1e-5)
+            row -= freedom * np.linalg.lstsq(misfit * freedom, misfit @ row, rcond=1e-12)[0]
+        return scaled * self._site_scales
 
     def motion(self, mechanism: Array) -> Array:
         """How each node moves in x and y in a mechanism, shape (nodes, 2)."""
@@ -170,10 +190,10 @@ class Programme:
                 f"The limit analysis failed ({solution.message}); check that the capacities are "
                 "positive and in the units of the loads."
             )
-        mechanism = _cleaned(-solution.eqlin.marginals[len(nodal) :])
+        mechanism = cleaned(-solution.eqlin.marginals[len(nodal) :])
         if not mechanism.any():
             raise AnalysisError(
-                "The structure is a mechanism at this point; check how far its coordinates can vary."
+                "The frame is a mechanism at this point; check how far its coordinates can vary."
             )
         return mechanism * self._site_scales
 
@@ -216,10 +236,3 @@ class Programme:
             (shares[rows, parts], (rows, 3 * sites.members[rows] + parts)),
             shape=(len(shares), 3 * len(self._skeleton.ends)),
         )
-
-
-def _cleaned(mechanisms: Array) -> Array:
-    """Mechanisms whose greatest rotation is 1, without the rotations that are round-off."""
-    greatest = np.abs(mechanisms).max(axis=-1, keepdims=True)
-    scaled = mechanisms / np.where(greatest > 0, greatest, 1.0)
-    return np.where(np.abs(scaled) > _ROUND_OFF, scaled, 0.0)

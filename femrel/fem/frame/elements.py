@@ -60,7 +60,8 @@ _BENDING_TERMS = list(combinations_with_replacement(range(3), 2))
 
 
 def _terms(matrix: Array, pairs: list[tuple[int, int]]) -> list[Array]:
-    return [sum(_TURNS[a].T @ matrix @ _TURNS[b] for a, b in {(i, j), (j, i)}) for i, j in pairs]
+    products = [_TURNS[i].T @ matrix @ _TURNS[j] for i, j in pairs]
+    return [p if i == j else p + p.T for p, (i, j) in zip(products, pairs, strict=True)]
 
 
 BAR_TERMS = np.array(_terms(_STRETCHING, _STRETCHING_TERMS))

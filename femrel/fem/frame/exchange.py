@@ -13,6 +13,8 @@ from scipy import linalg
 from femrel.arrays import Array, Indices, Mask
 
 _GAP = 1e-9
+# A member that is meant never to yield may have any capacity, and would swamp the others' digits.
+_STRONGEST = 1e4
 _NUMBERS_AT_ONCE = 200_000
 
 
@@ -45,7 +47,8 @@ class Exchange:
     def _walk(self, demands: Array, capacities: Array) -> tuple[Indices, Array, Array, Mask]:
         """The last sites of each row, their signs and rotations, and whether they are optimal."""
         count, size = len(demands), len(self._sites)
-        capacities = capacities / capacities.min(axis=1, keepdims=True)
+        whole = capacities / capacities.min(axis=1, keepdims=True)
+        capacities = np.minimum(whole, _STRONGEST)
         sites, signs = np.tile(self._sites, (count, 1)), np.tile(self._signs, (count, 1))
         rotations, proven = np.zeros((count, size)), np.zeros(count, dtype=bool)
         inverse = np.linalg.inv(self._rows(sites, signs, capacities))
@@ -59,9 +62,9 @@ class Exchange:
             worst, shares = usage[each, entering], -inverse[:, -1]
             done = np.abs(worst) <= solution[:, -1] * (1 + _GAP / 2)
             if done.any():
-                turned = rotations[going[done]] = shares[done] * signs[going[done]]
+                turned = rotations[going[done]] = cleaned(shares[done] * signs[going[done]])
                 proven[going[done]] = self._agree(
-                    hinges[done], turned, demands[done], capacities[done], np.abs(worst[done])
+                    hinges[done], turned, demands[done], whole[going[done]], np.abs(worst[done])
                 )
                 going, demands, capacities, inverse, entering, worst, shares = (
                     part[~done]
@@ -89,6 +92,13 @@ class Exchange:
         absorbed = (np.abs(rotations) * np.take_along_axis(capacities, sites, 1)).sum(axis=1)
         compatible = misfit <= _GAP * np.abs(rotations).max(axis=1)
         return compatible & (static * absorbed <= work * (1 + _GAP))
+
+
+def cleaned(mechanisms: Array) -> Array:
+    """Mechanisms whose greatest rotation is 1, without the rotations that are round-off."""
+    greatest = np.abs(mechanisms).max(axis=-1, keepdims=True)
+    scaled = mechanisms / np.where(greatest > 0, greatest, 1.0)
+    return np.where(np.abs(scaled) > _GAP, scaled, 0.0)
 
 
 def _exchanged(inverse: Array, pivots: Array, shares: Array) -> Indices:

@@ -125,7 +125,7 @@ class Shaking:
         left, right = sensitivity.mass
         by_inertia = (left * right).sum(axis=1) - (sensitivity.patterns * self._shifts).sum(axis=1)
         steps = np.flatnonzero(np.vstack(list(rows.values())).any(axis=0))
-        solved = np.array([self._history.displacement(step) for step in steps])
+        solved = np.array([self._history.displacement(step) for step in steps.tolist()])
 
         def value(body: Body) -> Array:
             total = anp.dot(by_weight, body.weights) + anp.dot(by_inertia, body.inertias)

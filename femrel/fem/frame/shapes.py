@@ -13,7 +13,7 @@ from femrel.fem.frame.statics import Members, State
 
 
 class Cells:
-    """Each member in its number of equal ``parts``. The points are the nodes, then those between."""
+    """Members cut into equal ``parts``. The points are the nodes, then those between."""
 
     members: Indices
     """The member behind each cell."""

@@ -8,7 +8,6 @@ from functools import cached_property
 import autograd.numpy as anp
 import numpy as np
 from autograd.extend import defvjp, primitive
-from scipy import sparse
 
 from femrel.arrays import Array, Indices, Mask
 from femrel.fem.assembly import number_free
@@ -103,9 +102,8 @@ class Skeleton:
 @primitive
 def add_into(values: Array, places: Indices, size: int) -> Array:
     """Rows of length ``size`` in which each column of ``values`` is added at its place."""
-    starts = np.arange(len(places) + 1)
-    adding = sparse.csc_array((np.ones(len(places)), places, starts), shape=(size, len(places)))
-    return (adding @ values.T).T
+    flat = (size * np.arange(len(values))[:, None] + places).ravel()
+    return np.bincount(flat, values.ravel(), len(values) * size).reshape(len(values), size)
 
 
 defvjp(add_into, lambda _, values, places, size: lambda weights: weights[:, places])

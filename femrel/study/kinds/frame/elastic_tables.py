@@ -207,12 +207,13 @@ class _ElasticTable(StructureTable):
                 'such as { at = "B", mass = 1000 }.'
             )
         if self.damping is None:
+            first, third = frequencies[0], frequencies[:3][-1]
             raise InputError(
                 "model.damping is missing; with this structure's own frequencies it could be "
-                f"{{ ratio = 0.05, frequencies = [{frequencies[0]:.3g}, {frequencies[:3][-1]:.3g}] }}."
+                f"{{ ratio = 0.05, frequencies = [{first:.3g}, {third:.3g}] }}."
             )
-        damping, first = self.damping.rayleigh(), 2 * np.pi * frequencies[0]
-        ratio = (damping.mass / first + damping.stiffness * first) / 2
+        damping, omega = self.damping.rayleigh(), 2 * np.pi * frequencies[0]
+        ratio = (damping.mass / omega + damping.stiffness * omega) / 2
         if ratio > 1.5 * self.damping.ratio:
             context.warnings.append(
                 f"model.damping gives the first mode, at {frequencies[0]:.3g} Hz, {ratio:.1%} of "

@@ -16,7 +16,7 @@ from scipy.special import log_ndtr, logsumexp, softmax
 from femrel.arrays import Array
 from femrel.errors import InputError
 from femrel.expression import over_each_sample
-from femrel.fem.frame.collapse import work_ratio
+from femrel.fem.frame.collapse import work_ratio, work_ratios
 from femrel.model import Values
 from femrel.study.context import Context
 from femrel.study.kinds.frame.plastic import (
@@ -33,10 +33,12 @@ MOST_MODES = 16
 
 _DOUBTFUL = 0.95
 _ROUNDS = 6
-_LOCATED_A_ROUND = 40
+_LOCATED_A_ROUND = 100
+_MOST_VARIANTS = 24
+_NUMBERS_AT_ONCE = 1_000_000
+_REACH = 9.0
 _EXPLORED_A_ROUND = 8
 _RIVAL = 1.5
-_REACH = 9.0
 _STEP = 1e-5
 
 
@@ -90,13 +92,13 @@ class _Search:
         if not self._margins or not self._weakens(probes[:1]):
             return []
         found: list[_Candidate] = []
-        explored: list[_Candidate] = []
+        explored: set[_Candidate] = set()
         for _ in range(_ROUNDS):
             waiting = self._by_promise(waiting, found)
-            found += filter(None, map(self._locate, waiting[:_LOCATED_A_ROUND]))
+            found += self._locate(waiting[:_LOCATED_A_ROUND])
             found.sort(key=lambda candidate: candidate.beta)
             rivals = [c for c in found if c.beta < found[0].beta + _RIVAL and c not in explored]
-            explored += rivals[:_EXPLORED_A_ROUND]
+            explored.update(rivals[:_EXPLORED_A_ROUND])
             waiting = waiting[_LOCATED_A_ROUND:] + self._explore(rivals[:_EXPLORED_A_ROUND])
             if not waiting and len(rivals) <= _EXPLORED_A_ROUND:
                 break
@@ -109,19 +111,36 @@ class _Search:
         governing = self._model.governing(x)
         terms = self._model.work_terms(x)
         weights = weights * (self._margin(work_ratio(governing, *terms), x) <= 0)
-        self._record(governing[weights > 0])
-        pool = [candidates[0].mechanism, *self._known.values()]
-        fails = np.array([self._margin(row, x) <= 0 for row in _work_ratios(pool, *terms)])
+        proposed = [governing[row] for row in np.argsort(-weights)[: np.count_nonzero(weights)]]
+        # The search may have ended before it met the mechanisms that these samples show.
+        later = (
+            self._locate(self._record(np.array(proposed))[:_LOCATED_A_ROUND]) if proposed else []
+        )
+        candidates = sorted(candidates + later, key=lambda candidate: candidate.beta)
+        pool = self._families([c.mechanism for c in candidates] + proposed)
+        fails = np.array(
+            [self._margin(work_ratios(rows, *terms).max(axis=1), x) <= 0 for rows in pool]
+        )
         chosen, left = [0], weights * ~fails[0]
         while left.sum() > (1 - COVERED) * weights.sum() and len(chosen) < MOST_MODES:
             chosen.append(int(np.argmax(fails @ left)))
             left = left * ~fails[chosen[-1]]
         at_failure = self._named(candidates[0].point[None])
         return Selection(
-            {f"mechanism {number}": pool[i] for number, i in enumerate(chosen, start=1)},
+            {
+                f"mechanism {number}": pool[i]
+                for number, i in enumerate(sorted(set(chosen)), start=1)
+            },
             covered=float(1 - left.sum() / (weights.sum() or 1.0)),
-            slight=0.1 * abs(float(work_ratio(pool[0], *self._model.work_terms(at_failure))[0])),
+            slight=0.1 * abs(float(work_ratio(pool[0][0], *self._model.work_terms(at_failure))[0])),
         )
+
+    def _families(self, mechanisms: list[Array]) -> list[Array]:
+        """The mechanisms gathered by their pattern of hinges, in the order of first appearance."""
+        families: dict[object, list[Array]] = {}
+        for mechanism in {_key(mechanism): mechanism for mechanism in mechanisms}.values():
+            families.setdefault(self._model.sites.pattern(mechanism), []).append(mechanism)
+        return [np.array(variants[:_MOST_VARIANTS]) for variants in families.values()]
 
     def _named(self, u: Array) -> Values:
         return self._space.named(self._space.to_physical(u))
@@ -150,7 +169,7 @@ class _Search:
     def _record(self, mechanisms: Array) -> list[Array]:
         before = len(self._known)
         for mechanism in mechanisms[mechanisms.any(axis=1)]:
-            self._known.setdefault(np.sign(mechanism).astype(np.int8).tobytes(), mechanism)
+            self._known.setdefault(_key(mechanism), mechanism)
         return list(self._known.values())[before:]
 
     def _weakens(self, u: Array) -> bool:
@@ -165,7 +184,7 @@ class _Search:
         points = [c.point for c in found[:_EXPLORED_A_ROUND]]
         u = np.array(points) if points else self._scattered()
         x = self._named(u)
-        ratios = _work_ratios(mechanisms, *self._model.work_terms(x))
+        ratios = work_ratios(np.array(mechanisms), *self._model.work_terms(x)).T
         margins = np.array([self._margin(row, x) for row in ratios])
         if points:
             return [mechanisms[i] for i in np.argsort(margins.min(axis=1))]
@@ -174,23 +193,40 @@ class _Search:
             used = (1 - margins[:, 1:] / np.abs(margins[:, :1])) / np.linalg.norm(u[1:], axis=1)
         return [mechanisms[i] for i in np.argsort(-np.nan_to_num(used).max(axis=1))]
 
-    def _locate(self, mechanism: Array) -> _Candidate | None:
-        """One mechanism's design point, by Hasofer, Lind, Rackwitz and Fiessler's steps."""
-        u = np.zeros(self._space.dim)
+    def _locate(self, mechanisms: list[Array]) -> list[_Candidate]:
+        """Those within reach, with design points by Hasofer, Lind, Rackwitz and Fiessler's steps.
+
+        They all step together, since one call for many points costs little more than for one.
+        """
+        rows, u = np.array(mechanisms), np.zeros((len(mechanisms), self._space.dim))
+        betas, going = np.full(len(u), np.inf), np.arange(len(u))
+        at_once = max(_NUMBERS_AT_ONCE // ((u.shape[1] + 1) * len(self._model.sites.members)), 1)
         for step in range(30):
-            x = self._named(np.vstack([u, u + _STEP * np.eye(len(u))]))
-            g = self._margin(work_ratio(mechanism, *self._model.work_terms(x)), x)
-            slope = (g[1:] - g[0]) / _STEP
-            if not (len(slope) and 0 < (size := np.linalg.norm(slope)) < np.inf):
-                return None
-            beta = (g[0] - slope @ u) / size
-            move = -slope / size * np.clip(beta, -_REACH, _REACH) - u
-            length = np.linalg.norm(move)
-            if length < 5e-3:
+            if len(going) == 0:
                 break
+            parts = np.split(going, range(at_once, len(going), at_once))
+            planes = np.vstack([self._planes(rows[part], u[part]) for part in parts])
+            betas[going] = np.nan_to_num(planes[:, 0], nan=np.inf)
+            moves = np.nan_to_num(
+                planes[:, 1:] * np.clip(planes[:, :1], -_REACH, _REACH) - u[going]
+            )
+            lengths = np.maximum(np.linalg.norm(moves, axis=1), 1e-9)
             # Later steps are shorter, which settles a search that swings to and fro.
-            u = u + move * min(1.0 if step < 8 else 0.5, 2 / length)
-        return _Candidate(mechanism, u, float(beta)) if beta < _REACH else None
+            u[going] += moves * np.minimum(1.0 if step < 8 else 0.5, 3 / lengths)[:, None]
+            going = going[lengths > 0.03]
+        found = zip(mechanisms, u, betas.tolist(), strict=True)
+        return [_Candidate(*each) for each in found if abs(each[2]) < _REACH]
+
+    def _planes(self, mechanisms: Array, u: Array) -> Array:
+        """For each mechanism linearised at its own point, a row of beta and the unit normal."""
+        count, dim = u.shape
+        x = self._named((u[:, None] + _STEP * np.eye(dim + 1, dim, -1)).reshape(-1, dim))
+        utilisations = work_ratio(mechanisms.repeat(dim + 1, axis=0), *self._model.work_terms(x))
+        g = self._margin(utilisations, x).reshape(count, dim + 1)
+        with np.errstate(all="ignore"):
+            slopes = (g[:, 1:] - g[:, :1]) / _STEP
+            sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
+            return np.c_[g[:, 0] - (slopes * u).sum(axis=1), -slopes] / sizes
 
     def _explore(self, candidates: list[_Candidate]) -> list[Array]:
         if not candidates:
@@ -209,7 +245,5 @@ class _Search:
         return u, softmax(-logsumexp(exponents, b=shares, axis=1))
 
 
-def _work_ratios(mechanisms: list[Array], demands: Array, capacities: Array) -> Array:
-    """``work_ratio`` of every mechanism (rows) for every sample (columns)."""
-    rows = np.array(mechanisms)
-    return (rows @ demands.T) / (np.abs(rows) @ capacities.T)
+def _key(mechanism: Array) -> bytes:
+    return np.sign(mechanism).astype(np.int8).tobytes()

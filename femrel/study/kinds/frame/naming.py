@@ -89,7 +89,8 @@ class Nodes:
 def join(nodes: Nodes, runs: Mapping[str, Sequence[str]]) -> tuple[Indices, dict[str, Indices]]:
     """Each member's two nodes, and the members of each group, given the group's runs."""
     ends: list[tuple[int, int]] = []
-    groups, owners = {}, dict[frozenset[int], str]()
+    groups: dict[str, Indices] = {}
+    owners: dict[frozenset[int], str] = {}
     for group, listed in runs.items():
         place, first = f"model.members.{group}.nodes", len(ends)
         for run in listed:

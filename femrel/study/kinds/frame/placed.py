@@ -77,7 +77,7 @@ def over_members(context: Context, value: Any, place: str, members: Indices) -> 
     ]
 
 
-def single(x: Values) -> Values:
+def single(x: Values) -> dict[str, Any]:
     """One point, as a batch of one sample."""
     return {name: anp.expand_dims(value, 0) for name, value in x.items()}
 

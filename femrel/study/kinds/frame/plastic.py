@@ -13,7 +13,7 @@ from autograd.tracer import getval
 
 from femrel.arrays import Array, Indices
 from femrel.drawing import Description, Drawing
-from femrel.fem.frame.collapse import DIVISIONS, Programme, Sites, work_ratio
+from femrel.fem.frame.collapse import DIVISIONS, Programme, Sites, work_ratio, work_ratios
 from femrel.fem.frame.exchange import Exchange
 from femrel.fem.frame.shapes import Cells, between
 from femrel.fem.frame.statics import Loading
@@ -32,6 +32,7 @@ class Selection:
     """The mechanisms that stand for the frame."""
 
     mechanisms: dict[str, Array] = field(default_factory=dict)
+    """Each has a row for every position of its hinges within spans, the likeliest first."""
 
     covered: float = 1.0
     """Their estimated share of the probability of collapse."""
@@ -63,7 +64,7 @@ class PlasticFrame(Model):
     def __init__(
         self, structure: Structure, sites: Sites, capacities: Sequence[Placed], sources: Indices
     ) -> None:
-        self.structure, self._sites = structure, sites
+        self.structure, self.sites = structure, sites
         self._capacities, self._sources = capacities, sources
         self.reads = sorted(structure.names.union(*(capacity.names for capacity in capacities)))
         self.differentiable = sorted(set(self.reads) - structure.points.names)
@@ -103,15 +104,15 @@ class PlasticFrame(Model):
     ) -> Values:
         if mode is None:
             return collapse_responses(outputs["utilisation"])
-        mechanism = self.selection.mechanisms[mode]
+        variants = self.selection.mechanisms[mode]
         if not self.structure.points.names:
-            utilisation = self._utilisation(self._programme, mechanism, x)
+            utilisation = self._worst(self._programme, variants, x)
             return collapse_responses(utilisation, self.selection.slight)
         each = []
         for row in range(max(len(x[name]) for name in self.reads)):
             point = {name: x[name][min(row, len(x[name]) - 1)][None] for name in self.reads}
             programme = self._programme_at(point)
-            each.append(self._utilisation(programme, programme.refitted(mechanism), point))
+            each.append(self._worst(programme, programme.refitted(variants), point))
         return collapse_responses(anp.concatenate(each), self.selection.slight)
 
     def fingerprint(self) -> str:
@@ -119,12 +120,12 @@ class PlasticFrame(Model):
 
     def describe(self, x: Values) -> Description:
         facts = self.structure.facts()
-        for name, mechanism in self.selection.mechanisms.items():
-            facts[name.capitalize()] = self._in_words(mechanism)
+        for name, variants in self.selection.mechanisms.items():
+            facts[name.capitalize()] = self._in_words(variants[0])
         if self.modes:
             facts["Share of collapses in those mechanisms"] = f"{self.selection.covered:.1%}"
         assumptions = [
-            "Members are rigid until they yield, and then keep their full capacity in either sense.",
+            "Members are rigid until they yield, and then keep their capacity in either sense.",
             "Displacements are small and nothing buckles.",
             "Axial force and shear do not reduce a plastic moment.",
             "The collapse factor multiplies all the loads together.",
@@ -136,7 +137,7 @@ class PlasticFrame(Model):
 
     def fields(self, x: Values) -> Outputs:
         """The governing mechanism, scaled so that its greatest rotation is 1."""
-        batch, sites = single(x), self._sites
+        batch, sites = single(x), self.sites
         programme, mechanism = self._collapse(batch)
         mechanism, points = mechanism[0], self.structure.points.over(batch)[0]
         turning = (mechanism != 0) & ~sites.axial
@@ -160,7 +161,7 @@ class PlasticFrame(Model):
 
     @cached_property
     def _programme(self) -> Programme:
-        return Programme(self.structure.skeleton, self._sites, self.structure.points.mean)
+        return Programme(self.structure.skeleton, self.sites, self.structure.points.mean)
 
     @cached_property
     def _start(self) -> Exchange | None:
@@ -173,8 +174,7 @@ class PlasticFrame(Model):
 
     @cached_property
     def _parts(self) -> Indices:
-        skeleton = self.structure.skeleton
-        return np.where(self.structure.spread.given.any(axis=1) & ~skeleton.bars, DIVISIONS, 1)
+        return np.where(self.structure.loaded, DIVISIONS, 1)
 
     @cached_property
     def _cells(self) -> Cells:
@@ -183,14 +183,14 @@ class PlasticFrame(Model):
     @cached_property
     def _at_joint(self) -> Array:
         """Whether each site is at a node where it matters which member's end yields."""
-        skeleton, sites = self.structure.skeleton, self._sites
+        skeleton, sites = self.structure.skeleton, self.sites
         meeting = np.bincount(skeleton.ends[skeleton.rigid], minlength=len(skeleton.nodes))
         nodes = skeleton.ends[sites.members, sites.stations.astype(int)]
         return (sites.stations % 1 == 0) & ((meeting + skeleton.held[:, 2])[nodes] > 2)
 
     def _programme_at(self, x: Values) -> Programme:
         points = getval(self.structure.points.over(x))[0]
-        return Programme(self.structure.skeleton, self._sites, points)
+        return Programme(self.structure.skeleton, self.sites, points)
 
     def _collapse(self, x: Values) -> tuple[Programme, Array]:
         """The programme of a batch of one, and its mechanism."""
@@ -208,8 +208,12 @@ class PlasticFrame(Model):
         demands = programme.demands(self.structure.loading(x))
         return work_ratio(mechanisms, demands, self._capacity(x))
 
+    def _worst(self, programme: Programme, variants: Array, x: Values) -> Array:
+        demands = programme.demands(self.structure.loading(x))
+        return anp.max(work_ratios(variants, demands, self._capacity(x)), axis=1)
+
     def _in_words(self, mechanism: Array) -> str:
-        skeleton, sites = self.structure.skeleton, self._sites
+        skeleton, sites = self.structure.skeleton, self.sites
         hinges, bars = [], []
         for site in np.flatnonzero(mechanism):
             member, station = skeleton.member_name(sites.members[site]), sites.stations[site]

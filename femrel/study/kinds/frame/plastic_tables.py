@@ -51,7 +51,7 @@ class PlasticFrameTable(StructureTable):
         skeleton, structure = plan.skeleton, plan.structure
         limits.check_limit(len(skeleton.ends), _MOST_MEMBERS, "plastic members", "model.members")
         check_wanted(context, RESPONSES)
-        sites = Sites.of(skeleton, structure.spread.given.any(axis=1))
+        sites = Sites.of(skeleton, structure.loaded)
         capacities = [
             plan.property("plastic_moment"),
             plan.property("axial_capacity"),

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from femrel.arrays import Array, Indices
+from femrel.arrays import Array, Indices, Mask
 from femrel.drawing import Drawing
 from femrel.errors import InputError
 from femrel.fem.frame.shapes import Cells, between
@@ -51,6 +51,11 @@ class Structure:
     def names(self) -> frozenset[str]:
         """The variables that it depends on."""
         return self.points.names | self.nodal.names | self.spread.names
+
+    @property
+    def loaded(self) -> Mask:
+        """The beams that carry a uniform load."""
+        return np.logical_and(self.spread.given.any(axis=1), ~self.skeleton.bars)
 
     @cached_property
     def digest(self) -> str:
@@ -131,7 +136,7 @@ class Structure:
     def _pins(self, points: Array) -> Array:
         skeleton = self.skeleton
         members, sides = np.nonzero(~skeleton.rigid & skeleton.turns[skeleton.ends])
-        return np.vstack([points[~skeleton.turns], self.beside_nodes(points, members, sides)])
+        return np.vstack([points[~skeleton.turns], self.beside_nodes(points, members, 1.0 * sides)])
 
     def _tractions(self, loading: Loading) -> Array:
         if loading.spread is None:

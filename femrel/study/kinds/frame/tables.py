@@ -224,14 +224,14 @@ class StructureTable(ModelTable):
 
     def coordinates(self, context: Context) -> dict[str, tuple[Parameter, Parameter]]:
         """Every node's x and y: the crossings of the grid, level by level, then the others."""
-        found = {}
+        found: dict[str, tuple[Parameter, Parameter]] = {}
         if self.grid is not None:
             count = len(self.grid.x) * len(self.grid.y)
             limits.check_limit(count, limits.ELEMENTS, "nodes", "model.grid")
             lines, levels = (_rising(context, key, getattr(self.grid, key)) for key in "xy")
             for level, y in enumerate(levels):
                 found |= {f"{grid_line(line)}{level}": (x, y) for line, x in enumerate(lines)}
-        for name, (x, y) in self.nodes.items():
+        for name, (across, up) in self.nodes.items():
             place = f"model.nodes.{name}"
             if not re.fullmatch(r"[\w']+", name):
                 raise InputError(
@@ -239,7 +239,10 @@ class StructureTable(ModelTable):
                 )
             if name in found:
                 raise InputError(f"{place}: the grid has a node of that name; choose another.")
-            found[name] = context.parameter(x, f"{place}[0]"), context.parameter(y, f"{place}[1]")
+            found[name] = (
+                context.parameter(across, f"{place}[0]"),
+                context.parameter(up, f"{place}[1]"),
+            )
         if len(found) < 2:
             raise InputError("model.nodes should have two nodes or more, such as A = [0, 0].")
         if "all" in self.members:

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+import femrel as fr
+from benchmarks.known import PAPERS
+from femrel.evaluation.evaluator import Evaluator
+
+STUDIES = {
+    "truss-14": "guan-3",
+    "truss-23": "chau-4",
+    "fixed-beam": "guan-4",
+    "portal-frame": "chau-3",
+    "frame-6-storey": "fan-6",
+    "frame-12-storey": "chau-5",
+    "plastic-frame": "xia-4",
+}
+
+
+def standard_errors_off(result, pf):
+    low, high = result.pf_interval
+    return abs(result.pf - pf) / ((high - low) / (2 * 1.96))
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_form_finds_the_reference_design_point(name):
+    known, problem = PAPERS[STUDIES[name]], fr.load(name).problem
+    result = fr.solve(problem, fr.FORM())
+    assert result.beta_form == approx(known.beta_form, rel=2e-4)
+    found = [result.design_point[variable] for variable in known.variables]
+    assert found == approx(known.design_point, rel=3e-3)
+    assert name != "truss-14" or result.solves <= 15
+
+
+@pytest.mark.parametrize("name", [name for name in STUDIES if name != "plastic-frame"])
+def test_the_margin_at_the_means(name):
+    g = Evaluator(fr.load(name).problem)
+    assert g.values(g.space.mean)[0] == approx(PAPERS[STUDIES[name]].g_at_means, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_each_study_as_shipped(name):
+    study = fr.load(name)
+    result = fr.solve(study.problem, study.method, rng=0)
+    assert standard_errors_off(result, PAPERS[STUDIES[name]].pf) < 3
+
+
+def correlated_pairs():
+    pairs = [(i, j) for i in range(1, 5) for j in range(i + 1, 6)]
+    return {
+        f"correlation.{name}{i}.{name}{j}": float(np.exp(-0.8 * (j - i)))
+        for name in ("EI", "q")
+        for i, j in pairs
+    }
+
+
+def correlated_fields():
+    field = {
+        "distribution": "normal",
+        "per_element": "beam",
+        "correlation_length": 9.75 / 4,
+        "variance_share": 1,
+    }
+    return {
+        "variables": {
+            "EI": field | {"mean": 464_877, "std": 92_977},
+            "q": field | {"mean": 116.7, "std": 35},
+        },
+        "model.members.beam.modulus": "EI",
+        "model.loads": [{"on": "beam", "per_length": [0, "-q"]}],
+    }
+
+
+@pytest.mark.parametrize("changes", [correlated_pairs, correlated_fields])
+def test_the_beam_with_correlated_parts(changes):
+    study = fr.load("fixed-beam", changes())
+    assert fr.solve(study.problem, fr.FORM()).beta_form == approx(2.13401, rel=2e-4)
+    assert standard_errors_off(fr.solve(study.problem, study.method, rng=0), 0.016799) < 3
