@@ -103,7 +103,8 @@ class Skeleton:
 def add_into(values: Array, places: Indices, size: int) -> Array:
     """Rows of length ``size`` in which each column of ``values`` is added at its place."""
     flat = (size * np.arange(len(values))[:, None] + places).ravel()
-    return np.bincount(flat, values.ravel(), len(values) * size).reshape(len(values), size)
+    sums = np.bincount(flat, values.ravel(), len(values) * size)
+    return np.asarray(sums, float).reshape(len(values), size)
 
 
 defvjp(add_into, lambda _, values, places, size: lambda weights: weights[:, places])

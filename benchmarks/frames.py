@@ -1,0 +1,105 @@
+"""Trusses and frames: the cost of a solve beside OpenSeesPy, and the papers' seven studies.
+
+Run ``python -m benchmarks.frames``, with ``--write`` to put the tables in docs/frames.md.
+"""
+
+import sys
+import time
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import femrel as fr
+from benchmarks.known import PAPERS
+from benchmarks.tables import publish, table
+from femrel.evaluation.evaluator import Evaluator
+
+STUDIES = {
+    "truss-14": "guan-3",
+    "truss-23": "chau-4",
+    "fixed-beam": "guan-4",
+    "portal-frame": "chau-3",
+    "frame-6-storey": "fan-6",
+    "frame-12-storey": "chau-5",
+    "plastic-frame": "xia-4",
+}
+"""Each shipped study's problem in ``PAPERS``."""
+
+_SAMPLES = 2000
+_REPEATS = 7
+
+
+def speed() -> str:
+    """g for a batch of new samples, as a method gets it, against the fastest OpenSees solver."""
+    from benchmarks import frames_opensees
+
+    rows = []
+    for name in ("truss-23", "frame-12-storey"):
+        problem, rng = fr.load(name).problem, np.random.default_rng(0)
+        model, g = problem.model, Evaluator(problem)
+        ours, theirs, apart = np.inf, dict.fromkeys(frames_opensees.SYSTEMS, np.inf), 0.0
+        for _ in range(_REPEATS):
+            x = problem.space.draw(rng, _SAMPLES)
+            start = time.process_time()
+            g.values(x)
+            ours = min(ours, time.process_time() - start)
+            named = problem.space.named(x)
+            (expected,) = model.respond(model.solve_batch(named), named, model.responses).values()
+            for system, least in theirs.items():
+                seconds, found = frames_opensees.displacements(model, named, system)
+                theirs[system] = min(least, seconds)
+                apart = max(apart, np.abs(found / expected - 1).max())
+        system = min(theirs, key=theirs.__getitem__)
+        own, peer = (f"{1e6 * seconds / _SAMPLES:.1f}" for seconds in (ours, theirs[system]))
+        ratio = f"{theirs[system] / ours:.1f}"
+        rows.append((f"`{name}`", own, f"{peer} ({system})", ratio, f"{apart:.0e}"))
+    return table(("Study", "femrel (µs)", "OpenSeesPy (µs)", "Ratio", "Greatest difference"), rows)
+
+
+def standard_errors_off(result: fr.Result, pf: float) -> float:
+    """How far a sampled result is from ``pf``, in its own standard errors."""
+    low, high = result.pf_interval
+    return (result.pf - pf) / ((high - low) / (2 * 1.96))
+
+
+def studies() -> str:
+    """FORM, and each study as shipped, against the reference values."""
+    rows = []
+    for name, key in STUDIES.items():
+        study, known = fr.load(name), PAPERS[key]
+        form = fr.solve(study.problem, fr.FORM())
+        shipped = fr.solve(study.problem, study.method, rng=0)
+        rows.append(
+            (
+                f"`{name}`",
+                f"{form.beta_form:.4f} ({known.beta_form:.4f})",
+                form.solves,
+                f"{shipped.pf:.3g} ({known.pf:.3g})",
+                f"{standard_errors_off(shipped, known.pf):+.1f}",
+                f"{shipped.solves:,}",
+            )
+        )
+    header = (
+        "Study",
+        "`beta_form` by FORM",
+        "Solves",
+        "pf as shipped",
+        "Standard errors",
+        "Solves",
+    )
+    return table(header, rows)
+
+
+def main() -> None:
+    """Run the tables named on the command line, or all of them."""
+    tables = {each.__name__: each for each in (speed, studies)}
+    for name in [name for name in tables if name in sys.argv] or tables:
+        with threadpool_limits(1):
+            text = tables[name]()
+        print(text, end="\n\n", flush=True)
+        if "--write" in sys.argv:
+            publish("frames.md", f"frames-{name}", text)
+
+
+if __name__ == "__main__":
+    main()
