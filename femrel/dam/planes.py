@@ -44,7 +44,7 @@ class WeakPlane:
         )
         if self.drains is None:
             return Uplift(body.width, heel, heel - toe, 0.0, body.width)
-        ratio = column(self.drains.head_ratio, x)
+        ratio = anp.minimum(column(self.drains.head_ratio, x), 1.0)  # blocked drains, at worst
         distance = column(self.drains.distance, x)
         return Uplift(
             body.width, heel, heel - toe, (1 - ratio) * (heel - toe), body.width - distance

@@ -24,7 +24,7 @@ RESPONSES = {
 }
 """Each response and its unit."""
 
-_STRESSES = ("stress_1", "stress_2", "stress_xx", "stress_yy", "stress_xy")
+_STRESSES = ("max_principal", "min_principal", "stress_xx", "stress_yy", "stress_xy")
 
 
 def stress_fields(stresses: Array) -> dict[str, Array]:

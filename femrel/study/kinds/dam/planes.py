@@ -24,9 +24,11 @@ class DrainsTable(Table):
                 f"{place}.distance is {distance:g}, which is outside the {name}; measure it from "
                 f"the upstream end, between 0 and {width:g}."
             )
+        ratio = context.parameter(self.head_ratio, f"{place}.head_ratio", within=(0, np.inf))
+        if ratio.mean > 1:
+            raise InputError(f"{place}.head_ratio should be between 0 and 1, not {ratio.mean:g}.")
         return Drains(
-            context.parameter(self.distance, f"{place}.distance", within=(0, width)),
-            context.parameter(self.head_ratio, f"{place}.head_ratio", within=(0, 1)),
+            context.parameter(self.distance, f"{place}.distance", within=(0, width)), ratio
         )
 
 
