@@ -13,6 +13,9 @@ _SYMMETRIC = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equi
 # A pivot this far below its diagonal entry is round-off: the stiffness there is nil.
 _LOST_PIVOT = 1e-11
 
+# So is the energy of a motion, at this share of what the diagonal alone would give it.
+_LOST_ENERGY = 5e-16
+
 
 class Factor:
     """A factorised matrix."""
@@ -62,7 +65,17 @@ class Factoriser:
         nudged = _canonical(ordered + sparse.diags_array(diagonal * 1e-15))
         lu = splu(nudged, permc_spec="NATURAL", **_SYMMETRIC)
         lost = lu.U.diagonal()[lu.perm_c] < _LOST_PIVOT * diagonal
-        return int(self._order[np.argmax(lost)]) if lost.any() else None
+        if lost.any():
+            return int(self._order[np.argmax(lost)])
+        # A pivot gathers the round-off of all that moves, so a large mechanism passes that test.
+        # Inverse iteration finds the softest motion, whatever its extent.
+        motion = np.random.default_rng(0).standard_normal(len(diagonal)) / np.sqrt(diagonal)
+        for _ in range(4):
+            motion = lu.solve(diagonal * motion)
+            motion /= np.sqrt(diagonal @ motion**2)
+        if motion @ (ordered @ motion) < _LOST_ENERGY:
+            return int(self._order[np.argmax(diagonal * motion**2)])
+        return None
 
     def _reordered(self, matrix: sparse.sparray) -> sparse.csc_array:
         matrix = _canonical(matrix)

@@ -53,3 +53,11 @@ def test_a_mechanism_is_found():
     assert Factoriser(cut).loose_unknown(cut) in (2, 3)
     with pytest.raises(AnalysisError, match="singular"):
         Factoriser(loose)(loose)
+
+
+def test_a_mechanism_is_found_among_many_unknowns():
+    stiffnesses = np.random.default_rng(0).lognormal(size=50_000)
+    held, loose = (chain(50_000, ends)(stiffnesses) for ends in ([0], []))
+
+    assert Factoriser(held).loose_unknown(held) is None
+    assert Factoriser(loose).loose_unknown(loose) is not None
