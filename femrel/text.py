@@ -22,6 +22,8 @@ _WESTERN = "cp1252"
 _OTHER_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949")
 _SAMPLE = 4096
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+# A few zeros may close a fixed-width field of words. Any others may stand where numbers were.
+_PADDING = re.compile(r"(?<![\x00\r\n\d.])\x00{1,80}(?=\s)")
 _LINE_END = re.compile(r"\r+\n|\r")
 
 
@@ -34,8 +36,13 @@ def read_text(path: str | os.PathLike[str], *, limit: int = limits.FILE_BYTES) -
     # DOS programs pad the end of a file with Ctrl-Z or zeros.
     text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x00\x1a")
     sample = text[:_SAMPLE]
-    if "\x00" in text or len(_CONTROL.findall(sample)) > len(sample) / 50:
+    if len(_CONTROL.findall(sample)) > len(sample) / 50:
         raise InputError(f"{path}: this is not a text file; unpack it, or save it as plain text.")
+    if "\x00" in text:
+        text = _PADDING.sub("", text)
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"{path}, line {line}: there are zero bytes here; fetch the file again.")
     return _LINE_END.sub("\n", text) if "\r" in text else text
 
 

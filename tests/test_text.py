@@ -26,6 +26,15 @@ def test_padding_and_a_doubled_mark_are_dropped(tmp_path):
     assert read_text(path) == TEXT
 
 
+def test_zeros_may_pad_words_but_not_replace_digits(tmp_path):
+    path, rows = tmp_path / "a.csv", "0.125\n" * 50
+    path.write_text("Station\0\0\n" + rows)
+    assert read_text(path) == "Station\n" + rows
+    path.write_text("Station\n0.1\0\0\n" + rows)
+    with pytest.raises(InputError, match="line 2: there are zero bytes"):
+        read_text(path)
+
+
 def test_what_is_not_a_text_file_is_refused(tmp_path):
     (tmp_path / "a.gz").write_bytes(gzip.compress(TEXT.encode()))
     (tmp_path / "long.csv").write_text("0" * 100)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from femrel.study.fragility import Fragility
 
 _RECORDS_FILE = "fragility-records.csv"
+_LEVELS_ABREAST = 6
 _BAND = ("pf", "lower", "upper")
 
 
@@ -107,13 +108,12 @@ def _tables(curve: Fragility) -> list[Table]:
         annual = f"{probability(curve.annual_pf)} ({interval(curve.annual_interval)})"
         figures.append(["annual probability", annual])
     figures.append(["cost", f"{curve.solves:,} solves, {curve.seconds:.1f} s"])
-    records = [
-        [name, f"{case['weight']:.3f}", *map(probability, case["pf"])]
-        for name, case in curve.scenarios.items()
-    ]
-    tables = [
-        Table(["pga (g)", "pf", "95% interval", "beta"], levels),
-        Table((), figures),
-        Table(["record", "weight", *(f"{pga:g} g" for pga in curve.pga)], records),
-    ]
-    return [table for table in tables if table.rows]
+    tables = [Table(["pga (g)", "pf", "95% band", "beta"], levels), Table((), figures)]
+    for first in range(0, len(curve.pga) if curve.scenarios else 0, _LEVELS_ABREAST):
+        some = slice(first, first + _LEVELS_ABREAST)
+        rows = [
+            [name, f"{case['weight']:.3f}", *map(probability, case["pf"][some])]
+            for name, case in curve.scenarios.items()
+        ]
+        tables.append(Table(["record", "weight", *(f"{a:g} g" for a in curve.pga[some])], rows))
+    return tables

@@ -15,8 +15,11 @@ from femrel.text import read_text
 _CURVE_BYTES = 10_000_000
 _HIGHEST_LEVEL = 20.0
 _LEVEL = r"pga|acc|peak|intensity|level|ground motion|^(im|iml|a|ag|sa|psa|se)\b"
+_SPECTRAL = r"^(?!.*(pga|peak))(p?sa\b|spectral)"
+_SPAN = r"([1-9]\d{0,5})[ -]*(?:y|ans|a\b)|investigation.time\W*([1-9]\d{0,5})"
 _PROBABILITY = r"prob|\b(poe|aep|ape|p)\b"
 _RATE = r"rate|freq|annual|exceed|lambda|\u03bb|\b(afe|mafe?|afoe|hazard)\b"
+_YEARLY = r"annual|year|\byr|rate|freq|lambda|\u03bb|\b(aep|ape|afe|mafe?|afoe)\b"
 _RETURN_PERIOD = r"return|recurrence|^(rp|tr|years?)\b"
 
 
@@ -28,6 +31,9 @@ class HazardCurve:
     """Increasing, in g."""
 
     probability: Array
+
+    reading: str = ""
+    """What its file's values were taken for, in words."""
 
     def at(self, pga: Array) -> Array:
         """A power law between the points, held beyond the ends."""
@@ -43,10 +49,15 @@ def read_hazard_curve(path: str | os.PathLike[str]) -> HazardCurve:
     table, headings = _read(path)
     level = _level_column(headings, default=table.numeric[0])
     column = _hazard_column(table, {i: name for i, name in headings.items() if i != level})
+    if re.search(_SPECTRAL, _words(headings[level])):
+        raise InputError(
+            f"{path}: '{table.heading(level)}' is a spectral acceleration; give the hazard curve "
+            "of the peak ground acceleration, headed 'pga'."
+        )
     pga, values = _in_g(table, level, headings[level]), table.column(column)
     order = np.argsort(pga, kind="stable")
     pga, values, lines = pga[order], values[order], np.array(table.lines)[order]
-    rate = _annual_rate(table, headings[column], values, lines)
+    rate, reading = _annual_rate(table, headings[column], values, lines)
     wrong = np.flatnonzero((np.diff(pga) <= 0) | (rate[1:] > rate[:-1]))
     if len(wrong):
         raise InputError(
@@ -56,7 +67,7 @@ def read_hazard_curve(path: str | os.PathLike[str]) -> HazardCurve:
     kept = (pga > 0) & (rate > 0)
     if kept.sum() < 2:
         raise InputError(f"{path}: a hazard curve needs at least two rows of positive numbers.")
-    return HazardCurve(pga[kept], -np.expm1(-rate[kept]))
+    return HazardCurve(pga[kept], -np.expm1(-rate[kept]), reading)
 
 
 def read_spectrum(path: str | os.PathLike[str]) -> Array:
@@ -122,7 +133,9 @@ def _in_g(table: Table, index: int, heading: str) -> Array:
     return values
 
 
-def _annual_rate(table: Table, heading: str, values: Array, lines: Array) -> Array:
+def _annual_rate(table: Table, heading: str, values: Array, lines: Array) -> tuple[Array, str]:
+    """The rates of exceedance, and what the heading says that the values are."""
+
     def require(right: np.ndarray, what: str) -> None:
         if not right.all():
             at = int(np.argmin(right))
@@ -131,15 +144,24 @@ def _annual_rate(table: Table, heading: str, values: Array, lines: Array) -> Arr
     heading = _words(heading)
     if re.search(_RETURN_PERIOD, heading) and not re.search(r"1\s*/", heading):
         require(values > 1e-6, "a return period, which is a positive number of years")
-        return 1 / values
-    span = re.search(r"([1-9]\d{0,5})[ -]*(y|ans|a\b)", heading)
-    years, whole = (
-        int(span[1]) if span else 1,
-        100 if re.search(r"(?<!\d)(?<!\d )%", heading) else 1,
-    )
+        return 1 / values, "return periods in years"
+    span, whole = _years(heading), 100 if re.search(r"(?<!\d)(?<!\d )%", heading) else 1
+    titled = max((_years(title.lower()) or 1 for title in table.titles), default=1)
+    if titled > 1 and not span and not re.search(_YEARLY, heading):
+        raise InputError(
+            f"{table.place}: a title speaks of {titled} years, but the heading does not; head the "
+            f"column 'probability in {titled} years' or 'annual rate'."
+        )
+    years = span or 1
+    within = (f"{years} years" if years > 1 else "a year") + ", in per cent" * (whole > 1)
     if re.search(_PROBABILITY, heading) or ((span or whole > 1) and not re.search("rate", heading)):
         require((values >= 0) & (values <= whole), f"a probability, which is from 0 to {whole}")
         with np.errstate(divide="ignore"):
-            return -np.log1p(-values / whole) / years
+            return -np.log1p(-values / whole) / years, f"probabilities of exceedance in {within}"
     require(values >= 0, "a rate of exceedance, which cannot be negative")
-    return values / whole / years
+    return values / whole / years, f"rates of exceedance in {within}"
+
+
+def _years(text: str) -> int | None:
+    span = re.search(_SPAN, text)
+    return int(span[1] or span[2]) if span else None

@@ -25,8 +25,8 @@ HIGHEST_PLAUSIBLE_PEAK = 5.0
 """In g. No ground motion on record has reached it."""
 
 STEP_RANGE = (1e-6, 10.0)
+RECORD_BYTES = 100 * limits.TIME_STEPS
 
-_RECORD_BYTES = 100 * limits.TIME_STEPS
 _COARSEST_STEP = 0.05
 _OTHER_SUFFIXES = {".vt2": "velocity", ".vel": "velocity", ".dt2": "displacement"}
 
@@ -83,7 +83,7 @@ class RecordFile:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        source = Source(path, split_lines(read_text(path, limit=_RECORD_BYTES), path))
+        source = Source(path, split_lines(read_text(path, limit=RECORD_BYTES), path))
         self.channels = formats.read_channels(source)
         if self.channels[0].units is None and self.path.suffix.lower() in _OTHER_SUFFIXES:
             source.refuse_quantity(None, _OTHER_SUFFIXES[self.path.suffix.lower()])

@@ -1,10 +1,10 @@
-"""What follows from a fragility curve: its lognormal fit, and the annual probability of failure."""
+"""What follows from a fragility curve: its band, its lognormal fit and the annual probability."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import expit, log_ndtr, logit, ndtr, ndtri
 
 from femrel.arrays import Array
 from femrel.seismic.curves import HazardCurve
@@ -17,6 +17,19 @@ _POINTS = 2000
 
 def lognormal(pga: Array, median: float, dispersion: float) -> Array:
     return ndtr(np.log(np.maximum(pga, 1e-300) / median) / dispersion)
+
+
+def joint_band(pf: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """From a 95% interval at each level, a band that holds all the levels at once.
+
+    Each is stretched in the log of the odds, by Sidak's (1967) rule, which is on the safe side
+    however the levels' errors are correlated.
+    """
+    inside = (pf > 0) & (pf < 1)
+    stretch = ndtri((1 + 0.95 ** (1 / max(inside.sum(), 1))) / 2) / ndtri(0.975)
+    ends, centre = np.array([lower, upper]), logit(pf[inside])
+    ends[:, inside] = expit(centre + stretch * (logit(ends[:, inside]) - centre))
+    return np.minimum(ends[0], pf), np.maximum(ends[1], pf)
 
 
 def fit_lognormal(pga: Array, pf: Array) -> tuple[float, float] | None:

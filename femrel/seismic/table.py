@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -18,6 +19,7 @@ from femrel.seismic.units import acceleration_unit, other_quantity, seconds, spl
 Row = list[str]
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _MISSING = re.compile(r"(?i)[-+]?(nan|inf|infinity|n/?a|null|none|#[a-z/0]+[!?]?)")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|!|//)+")
 _TO_PYTHON = str.maketrans(",dD", ".ee")
@@ -103,6 +105,7 @@ def parse_table(lines: list[str], place: object) -> Table:
     above = takewhile(lambda entry: entry[0] < plain[first][0], filled)
     titles = [line[mark.end() :] if (mark := _COMMENT.match(line)) else line for _, line in above]
     rows, at = rows[first:last], [at for at, _ in plain[first:last]]
+    _check_bare_numbers(rows[0], at[0], place)
     headings = _headings(titles, delimiter, numeric)
     if delimiter is not None:
         width = max(len(headings), numeric[-1] + 1, len(rows[0]))
@@ -226,9 +229,12 @@ def _heading_cells(title: str, delimiter: str | None, width: int) -> Row:
     return []
 
 
+def _is_known_unit(text: str) -> bool:
+    return bool(acceleration_unit(text) or other_quantity(text) or seconds(text))
+
+
 def _is_unit(cell: str) -> bool:
-    known = acceleration_unit(cell) or other_quantity(cell) or seconds(cell)
-    return bool(known) or cell[:1] in "([-" or cell.startswith("1/")
+    return _is_known_unit(cell) or cell[:1] in "([-" or cell.startswith("1/")
 
 
 def _check_widths(rows: list[Row], lines: list[int], width: int, place: object) -> None:
@@ -242,19 +248,27 @@ def _check_widths(rows: list[Row], lines: list[int], width: int, place: object) 
 
 def _check_decimal_marks(rows: list[Row], lines: list[int], place: object) -> None:
     """With both marks in one table, 1,234 or 1.234 may mean a thousand times as much."""
-    found = {}
-    for mark in ",.":
-        cells = (
-            (cell, line)
-            for row, line in zip(rows, lines, strict=True)
-            for cell in row
-            if mark in cell and is_number(cell)
-        )
-        if (entry := next(cells, None)) is None:
-            return
-        found[mark] = entry
-    (earlier, _), (later, line) = sorted(found.values(), key=lambda entry: entry[1])
-    raise InputError(
-        f"{place}, line {line}: '{later}' and '{earlier}' have different decimal marks; "
-        "use one mark throughout, and no separator of thousands."
-    )
+
+    def cells(mark: str) -> Iterator[tuple[str, int]]:
+        for row, line in zip(rows, lines, strict=True):
+            yield from ((cell, line) for cell in row if mark in cell and is_number(cell))
+
+    if not (next(cells(","), None) and next(cells("."), None)):
+        return
+    for mark, other in (",.", ".,"):
+        for cell, line in cells(mark):
+            if _THOUSANDS.fullmatch(cell):
+                raise InputError(
+                    f"{place}, line {line}: '{cell}' and '{next(cells(other))[0]}' have different "
+                    "decimal marks; use one mark throughout, and no separator of thousands."
+                )
+
+
+def _check_bare_numbers(row: Row, line: int, place: object) -> None:
+    """A column of cells such as "0.1 g" would otherwise be passed over as words."""
+    for cell in row:
+        if (match := _NUMBER.match(cell)) and _is_known_unit(cell[match.end() :]):
+            raise InputError(
+                f"{place}, line {line}: '{cell[:40]}' has its unit beside it; "
+                "put the unit in the column's heading, as in 'pga (g)'."
+            )

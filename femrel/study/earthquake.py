@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import copy
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -20,11 +22,17 @@ from femrel.parameter import Parameter
 from femrel.seismic import synthetic
 from femrel.seismic.curves import read_spectrum
 from femrel.seismic.motion import COMPONENTS, GroundMotion, combine
-from femrel.seismic.records import HIGHEST_PLAUSIBLE_PEAK, STEP_RANGE, RecordFile
+from femrel.seismic.records import (
+    HIGHEST_PLAUSIBLE_PEAK,
+    RECORD_BYTES,
+    STEP_RANGE,
+    Record,
+    RecordFile,
+)
 from femrel.seismic.units import GRAVITY
 from femrel.study.context import Context
 from femrel.study.tables import Number, Point, Positive, Quantity, Table
-from femrel.text import resolve_path
+from femrel.text import read_bytes, resolve_path
 
 PLACE = "model.earthquake"
 
@@ -34,6 +42,8 @@ _RECORD_KEYS = {"file", "column", "units"}
 _SYNTHETIC_KEYS = {"spectrum", "damping", "duration", "seed"}
 _SYNTHETIC_STEP = 0.005
 _PERIODS_THAT_MATTER = (0.05, 3.0)
+_DIRECTIONS = {"horizontal": ("horizontal",), "vertical": ("up", "down")}
+_MOTIONS_KEPT = 256
 
 
 def _share_of_critical(ratio: float) -> float:
@@ -102,17 +112,11 @@ class ComponentTable(Table):
         return _Component(self.scale * component.samples, component.dt, source)
 
     def _recorded(self, name: str, role: str, context: Context) -> tuple[_Component, list[str]]:
-        file = RecordFile(resolve_path(context.folder, name))
-        directions = ("up", "down") if role == "vertical" else ("horizontal",)
-        labelled = all(channel.direction for channel in file.channels)
-        fitting = [channel for channel in file.channels if channel.direction in directions]
-        if self.column is None and labelled and len(fitting) == 1:
-            channel = fitting[0]
-        else:
-            channel = file.channel(self.column)
-        record = file.record(channel, units=self.units, dt=self.dt)
+        path = resolve_path(context.folder, name)
+        content = hashlib.sha256(read_bytes(path, RECORD_BYTES)).digest()
+        record = _record(path, content, role, self.column, self.units, self.dt)
         doubts = list(record.warnings)
-        if record.direction not in (None, *directions):
+        if record.direction not in (None, *_DIRECTIONS[role]):
             doubts.append(f"{record.name} is not labelled as {role}; check that it is meant here.")
         if record.direction == "down" and self.scale < 0:
             doubts.append(
@@ -145,11 +149,28 @@ class ComponentTable(Table):
         return _Component(GRAVITY * samples, dt, source), doubts
 
 
-@lru_cache(maxsize=64)
+# Motions are kept, because a fragility curve builds the same study at each of its levels.
+@lru_cache(maxsize=_MOTIONS_KEPT)
+def _record(
+    path: Path,
+    content: bytes,
+    role: str,
+    column: str | int | None,
+    units: str | None,
+    dt: float | None,
+) -> Record:
+    """``content`` is the file's digest, so that an edited file is read again."""
+    file = RecordFile(path)
+    labelled = all(channel.direction for channel in file.channels)
+    fitting = [channel for channel in file.channels if channel.direction in _DIRECTIONS[role]]
+    evident = column is None and labelled and len(fitting) == 1
+    return file.record(fitting[0] if evident else file.channel(column), units=units, dt=dt)
+
+
+@lru_cache(maxsize=_MOTIONS_KEPT)
 def _synthetic(
     rows: tuple[Any, ...], damping: float, duration: float, dt: float, seed: int, role: str
 ) -> Array:
-    """Kept, because a fragility curve builds the same study at each of its levels."""
     rng = np.random.default_rng([seed, COMPONENTS.index(role)])
     return synthetic.synthesise(synthetic.Target.through(rows, damping), duration, dt, rng)
 

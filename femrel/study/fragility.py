@@ -25,7 +25,7 @@ from femrel.methods.levels.pool import sample_levels, weighted_sum
 from femrel.methods.sampling.checked import Checked
 from femrel.result import Result
 from femrel.seismic.curves import HazardCurve, read_hazard_curve
-from femrel.seismic.risk import annual_risk, fit_lognormal, lognormal
+from femrel.seismic.risk import annual_risk, fit_lognormal, joint_band, lognormal
 from femrel.study.earthquake import PLACE
 from femrel.study.loader import Study, load
 from femrel.validation import shown
@@ -42,7 +42,10 @@ _HIGHEST_LEVEL = 100.0
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Fragility:
-    """pf at each peak ground acceleration, with its 95% band from ``lower`` to ``upper``."""
+    """pf at each peak ground acceleration.
+
+    The band from ``lower`` to ``upper`` holds all the levels at once, with 95% confidence.
+    """
 
     pga: Array
     pf: Array
@@ -132,6 +135,8 @@ class Plan:
                 "shared solves to settle pf, so the study's own method ran there."
             )
         table = np.array([bands[level] for level in range(len(self._pga))]).transpose(1, 2, 0)
+        for case in table:
+            case[1:] = joint_band(*case)
         return self._concluded(table, warnings, notes, solves, time.perf_counter() - start)
 
     def _pooled(
@@ -210,7 +215,10 @@ class Plan:
             notes.append(f"Each level takes the place of the study's pga, '{self._own_pga}'.")
         if self._weights:
             notes.append(f"The band is for these {len(self._weights)} records, not for others.")
-        annual = self._hazard and annual_risk(self._hazard, pga, pf, lower, upper)
+        annual = None
+        if self._hazard:
+            annual = annual_risk(self._hazard, pga, pf, lower, upper)
+            notes.append(f"The hazard curve is read as {self._hazard.reading}.")
         return Fragility(
             pga=pga,
             pf=pf,

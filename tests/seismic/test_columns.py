@@ -58,6 +58,7 @@ def read(tmp_path):
         ("Sampling rate: 50 Hz\nacc in g\n" + rows("{a}"), {}),
         ("a motion\n11 0.02\n" + rows("{a}"), {"units": "g"}),
         (WRAPPED, BOTH),
+        ("t;acc (g)\n" + rows("{t};{a}").replace(";0.", ";0,"), {}),
     ],
 )
 def test_every_layout_gives_the_same_record(read, text, settings):
@@ -106,6 +107,7 @@ def test_a_column_headed_down_is_reversed(read):
         (rows("{a}").replace("0.0625", "#N/A"), BOTH, "line 4: '#N/A'"),
         (rows("{t} {a}").replace(" 0.0625", ""), BOTH, "line 4"),
         (rows("{t};{a}", comma=True).replace("0,0625", "1.250"), BOTH, "line 4.*decimal marks"),
+        ("t,acc (g)\n" + rows("{t} s,{a}"), {}, "line 2: '0.00 s' has its unit beside it"),
         ("12 0.02\n" + rows("{a}"), {"units": "g"}, "12 samples but 11"),
         (CLEAN.replace("acc (g)", "velocity"), {"units": "g"}, "record of velocity"),
         (CLEAN.replace("(g)", "(cm)"), {}, "record of displacement"),

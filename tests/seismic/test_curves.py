@@ -32,6 +32,7 @@ def saved(tmp_path):
         table("pga,annual probability", PGA, 1 - np.exp(-RATE)),
         table("pga,PoE in 50 years (%)", PGA, 100 - 100 * np.exp(-50 * RATE)),
         table("pga,return period,rate (1/yr)", PGA, 1 / RATE, RATE),
+        table("For a life of 100 years\npga,annual probability", PGA, 1 - np.exp(-RATE)),
         table("pga,16%,mean,84%", PGA, RATE / 2, RATE, RATE * 2),
         table("pga,rate", [0, *PGA, 2], [1, *RATE, 0]),
     ],
@@ -53,6 +54,9 @@ def test_every_form_gives_the_same_hazard(saved, text):
         (table("pga,rate", PGA, -RATE), "line 2.*negative"),
         (table("pga,probability", PGA, [2, 1, 0.1]), "line 2.*not a probability"),
         (table("pga,rate", PGA, [1, np.nan, 0.1]), "line 3.*'nan'"),
+        (table("Sa(1.0 s),rate", PGA, RATE), "spectral acceleration"),
+        (table("Exceedance in 50 years\npga,poe", PGA, RATE), "title speaks of 50 years"),
+        (table("# investigation_time=50.0\niml,poe", PGA, RATE), "title speaks of 50 years"),
         (table("pga,a,b", PGA, RATE, RATE), "several columns"),
     ],
 )

@@ -64,6 +64,12 @@ def test_the_digest_follows_the_samples_and_not_the_peak_or_the_file(build):
     assert first == same != other
 
 
+def test_an_edited_file_is_read_again(build, tmp_path):
+    assert build('horizontal = "h.csv"')[0].pga == pytest.approx(0.2)
+    (tmp_path / "h.csv").write_text(FILES["h.csv"].replace("-0.2", "-0.3"))
+    assert build('horizontal = "h.csv"')[0].pga == pytest.approx(0.3)
+
+
 def test_a_suite_has_a_weighted_scenario_for_each_record(build):
     model, _ = build(
         'records = [{horizontal = "h.csv", weight = 3, name = "near"},'
