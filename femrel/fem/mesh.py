@@ -46,6 +46,11 @@ class Mesh:
         return sum(len(nodes) for _, nodes in self.cells)
 
     @property
+    def is_linear(self) -> bool:
+        """Whether the cells have nodes only at their corners."""
+        return all(nodes.shape[1] == CORNERS[kind] for kind, nodes in self.cells)
+
+    @property
     def cell_areas(self) -> Array:
         """Each cell's area, from its corners."""
         areas = []

@@ -5,6 +5,7 @@ repeats a part's instances, so the cards are read here.
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -29,6 +30,7 @@ from femrel.text import read_text, resolve_path
 _PLANE = re.compile(r"(?:CPEG?|CPS|CAX|DC2D|AC2D|M3D|R3D|SFM3D|STRI|D?S)([34689])")
 _PLANE_KINDS = {3: "triangle", 4: "quad", 6: "triangle6", 8: "quad8", 9: "quad9"}
 _LINE = re.compile(r"(?:T[23]D|R2D|DC1D)([23])|B[23]([123])")
+_KEYWORD = re.compile(r"\*([^,\n]*).*")
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM")
 _JOINTS = ("TIE", "EQUATION", "MPC", "CONTACTPAIR", "CONTACT", "COUPLING", "RIGIDBODY")
 _MOST_INCLUDES = 200
@@ -92,6 +94,7 @@ def _cards(path: Path, text: str) -> list[_Card]:
 
 def _lines(path: Path, text: str, folder: Path, included: list[Path]) -> Iterator[tuple[str, str]]:
     """The lines that count, with those of included files in their place."""
+    _check_counts(text)
     source = f" of {path.name}" if included else ""
     for number, whole in enumerate(text.split("\n"), start=1):
         line = whole.strip()
@@ -106,6 +109,17 @@ def _lines(path: Path, text: str, folder: Path, included: list[Path]) -> Iterato
             if len(included) > _MOST_INCLUDES:
                 raise MeshError(f"'{name}' is included over and over; include each file once.")
             yield from _lines(included[-1], read_text(included[-1]), folder, included)
+
+
+def _check_counts(text: str) -> None:
+    """Refuse a large mesh by counting its lines, before they are split into words."""
+    rows: Counter[str] = Counter()
+    end = len(text)
+    for card in reversed(list(_KEYWORD.finditer(text))):
+        span, end = (card.end() + 1, end), card.start()
+        # A line that ends in a comma goes on in the next.
+        rows[_plain(card[1])] += text.count("\n", *span) - text.count(",\n", *span)
+    check_size(nodes=rows["NODE"], elements=rows["ELEMENT"])
 
 
 def _options(words: list[str]) -> dict[str, str]:

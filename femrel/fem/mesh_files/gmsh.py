@@ -55,6 +55,8 @@ def read_gmsh(data: bytes) -> Listing:
             raise cut_short(f"before ${name}")
         return _Numbers(name, sections[name], header)
 
+    _check_counts(sections, header)
+
     if version == "4.1":
         groups = _entities(numbers("Entities")) if "Entities" in sections else {}
         points, labels = _nodes_4(numbers("Nodes"))
@@ -73,6 +75,17 @@ def read_gmsh(data: bytes) -> Listing:
             name = names.get((dimension, tag)) or str(tag)
             listing.element_groups[name].append(elements[(tags == tag).any(axis=1)])
     return listing
+
+
+def _check_counts(sections: dict[str, bytes], header: list[bytes]) -> None:
+    """Refuse a large mesh by the counts that open its sections, before they are read whole."""
+    for name in sorted(sections.keys() & {"Nodes", "Elements"}):
+        opening = sections[name][:256]
+        if header[1] != b"1":
+            opening = b" ".join(opening.split()[:2])
+        numbers = _Numbers(name, opening, header)
+        count = numbers.sizes(2)[1] if header[0] == b"4.1" else numbers.count()
+        check_size(**{name.lower(): count})
 
 
 def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
@@ -155,16 +168,13 @@ class _Numbers:
 
 
 def _nodes_2(numbers: _Numbers) -> tuple[Array, Indices]:
-    count = numbers.count()
-    check_size(nodes=count)
-    nodes = numbers.labelled_points(count)
+    nodes = numbers.labelled_points(numbers.count())
     numbers.finish()
     return nodes
 
 
 def _elements_2(numbers: _Numbers) -> list[Block]:
     count = numbers.count()
-    check_size(elements=count)
     values = numbers.rest()
     # Each element's type and number of tags, and where its tags begin.
     found: list[tuple[int, int, int]] = []
@@ -204,8 +214,7 @@ def _entities(numbers: _Numbers) -> dict[tuple[int, int], Indices]:
 
 
 def _nodes_4(numbers: _Numbers) -> tuple[Array, Indices]:
-    entities, total, _, _ = numbers.sizes(4)
-    check_size(nodes=total)
+    entities = numbers.sizes(4)[0]
     points: list[Array] = [np.empty((0, 3))]
     labels: list[Indices] = [np.empty(0, dtype=np.int64)]
     for _ in range(entities):
@@ -218,8 +227,7 @@ def _nodes_4(numbers: _Numbers) -> tuple[Array, Indices]:
 
 
 def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], Indices]) -> list[Block]:
-    entities, total, _, _ = numbers.sizes(4)
-    check_size(elements=total)
+    entities = numbers.sizes(4)[0]
     blocks = []
     for _ in range(entities):
         dimension, entity, code = numbers.integers(3).tolist()

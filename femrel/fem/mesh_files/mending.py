@@ -9,13 +9,13 @@ from femrel.arrays import Array, Indices
 from femrel.fem.mesh import CORNERS, Mesh
 from femrel.fem.mesh_files.groups import with_groups
 from femrel.fem.mesh_files.listing import Listing, MeshError, check_size, place
+from femrel.fem.second_order import with_middle_nodes
 from femrel.fem.solid.shapes import jacobians, reference_nodes, shape_functions
 
 # Cells of one type: their nodes, and their numbers among the listed elements.
 Cells = dict[str, tuple[Indices, Indices]]
 
 _REVERSED = {3: [0, 2, 1, 5, 4, 3], 4: [0, 3, 2, 1, 7, 6, 5, 4, 8]}
-_QUADRATIC = {"triangle": "triangle6", "quad": "quad8"}
 _ROUND_OFF = 1e-9
 _FLAT = 1e-6
 
@@ -105,25 +105,9 @@ def _in_plane(points: Array) -> Array:
 
 
 def _all_quadratic(points: Array, cells: Cells) -> tuple[Array, Cells]:
-    """Linear cells take the middle nodes of quadratic neighbours, and new ones elsewhere."""
-    middles: dict[frozenset[int], int] = {}
-    for kind, (nodes, _) in cells.items():
-        if kind not in _QUADRATIC:
-            sides = Mesh(points, ((kind, nodes),)).sides.tolist()
-            middles.update({frozenset(side[:2]): side[2] for side in sides})
-    blocks = []
-    added: list[Array] = []
-    for kind, (nodes, listed) in cells.items():
-        if kind in _QUADRATIC:
-            sides = Mesh(points, ((kind, nodes),)).sides.tolist()
-            for side in sides:
-                if frozenset(side) not in middles:
-                    middles[frozenset(side)] = len(points) + len(added)
-                    added.append(points[side].mean(axis=0))
-            own = np.reshape([middles[frozenset(side)] for side in sides], nodes.shape)
-            nodes = np.hstack([nodes, own])
-        blocks.append((_QUADRATIC.get(kind, kind), nodes, listed))
-    return np.vstack([points, *added]), _merged(blocks)
+    points, raised = with_middle_nodes(points, [(kind, own[0]) for kind, own in cells.items()])
+    blocks = [(*block, own[1]) for block, own in zip(raised, cells.values(), strict=True)]
+    return points, _merged(blocks)
 
 
 def _distinct(corners: Indices) -> tuple[Indices, Indices]:

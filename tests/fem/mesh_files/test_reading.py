@@ -1,6 +1,7 @@
 """The samples were written by Gmsh 4.15: clockwise triangles on [0, 2] x [0, 1] and
 quadrilaterals on [2, 3] x [0, 1], with groups that overlap and share names and numbers."""
 
+import tracemalloc
 from pathlib import Path
 
 import meshio
@@ -285,6 +286,32 @@ def test_a_node_pushed_through_its_neighbours_is_refused(tmp_path, kind):
 def test_the_size_limit(tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(limits, "ELEMENTS", 8)
     assert "9 elements is more" in refusal(save(tmp_path / f"m{suffix}", grid("quad", 3, 3)))
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "tail"),
+    [
+        (
+            "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Elements\n600000\n",
+            "1 2 0 1 2 3\n",
+            "$EndElements",
+        ),
+        (
+            "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Elements\n1 600000\n",
+            "1 1 2 3\n",
+            "$EndElements",
+        ),
+        ("*NODE\n*Element, type=CPS3\n", "1, 1, 2, 3\n", ""),
+    ],
+)
+def test_a_large_mesh_is_refused_before_it_takes_memory(tmp_path, head, row, tail):
+    (path := tmp_path / "m.txt").write_text(head + 600_000 * row + tail)
+    tracemalloc.start()
+    try:
+        assert "600,000 elements is more" in refusal(path)
+        assert tracemalloc.get_traced_memory()[1] < 5 * path.stat().st_size
+    finally:
+        tracemalloc.stop()
 
 
 def test_other_files(tmp_path):

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from femrel.arrays import Indices
-from femrel.fem.mesh import Mesh
+from femrel.fem.solid.singular import inner_corners, support_ends
 from femrel.study.context import Context
 from femrel.study.kinds.solid.loads import Scaled
 from femrel.study.kinds.solid.places import Finder
@@ -15,17 +14,16 @@ from femrel.study.kinds.solid.state import Structure
 _LOCKING_POISSON = 0.45
 _LEAST_DENSITY = 30.0
 _GREATEST_EXTENT = 5000.0
-_SHARP_CORNER = np.radians(235)
 
 
 def warn_of_locking(structure: Structure, context: Context) -> None:
     """Fully integrated linear elements are far too stiff for a nearly incompressible solid."""
     solid = structure.solid
     greatest = max(np.max(parameter.mean) for parameter, _ in structure.materials.poisson.parts)
-    if solid.mesh.sides.shape[1] == 2 and solid.plane == "strain" and greatest > _LOCKING_POISSON:
+    if solid.mesh.is_linear and solid.plane == "strain" and greatest > _LOCKING_POISSON:
         context.warnings.append(
             f"With a Poisson's ratio of {greatest:g} in plane strain, linear elements lock and "
-            "come out too stiff; use a mesh of the second order."
+            "come out too stiff; set model.order = 2."
         )
 
 
@@ -52,15 +50,17 @@ def warn_of_singular_stress(
     responses: Mapping[str, ResponseTable], structure: Structure, finder: Finder, context: Context
 ) -> None:
     """Where elasticity gives an infinite stress, a response measures only the mesh."""
-    mesh = finder.mesh
+    mesh, solid = finder.mesh, structure.solid
     forces = [
         load.pattern.pieces.indices // 2
         for load in structure.loads
         if isinstance(load, Scaled) and np.all(load.pattern.sides < 0)
     ]
+    poisson = structure.materials.poisson.at(structure.means(context))
     singular = {
         "a point load": np.concatenate([[], *forces]),
-        "a sharp inner corner": _inner_corners(mesh),
+        "a sharp inner corner": inner_corners(mesh),
+        "the end of a support": support_ends(mesh, solid.held, poisson, solid.plane),
     }
     for name, table in responses.items():
         if table.stress is None:
@@ -69,24 +69,13 @@ def warn_of_singular_stress(
         cells = finder.cells(table.region, key) if table.region else finder.regions["all"]
         own = cells if table.at is None else finder.point(table.at, key, cells)[0]
         nodes = mesh.sides[np.isin(mesh.side_cells, own)]
-        for what, found in singular.items():
-            if (met := nodes[np.isin(nodes, found)]).size:
-                context.warnings.append(
-                    f"{key} takes in {what} near {finder.middle(met[:1])}, where stress grows "
-                    "without limit as the mesh is refined; if it governs, pf depends on the mesh."
-                )
-
-
-def _inner_corners(mesh: Mesh) -> Indices:
-    """The nodes of the outline round which the solid fills well over half a turn."""
-    outline = mesh.outline
-    ends = mesh.points[outline]
-    # A curved edge leaves its ends along these tangents, and a straight one along its chord.
-    chords = ends[:, 1] - ends[:, 0]
-    bulges = 4 * (ends[:, 2] - ends[:, :2].mean(axis=1)) if outline.shape[1] == 3 else 0.0
-    leaving, arriving = np.zeros((2, len(mesh.points)), dtype=complex)
-    leaving[outline[:, 0]] = (chords + bulges) @ [1, 1j]
-    arriving[outline[:, 1]] = (chords - bulges) @ [1, 1j]
-    nodes = outline[:, 0]
-    angles = np.angle(-arriving[nodes] * leaving[nodes].conj()) % (2 * np.pi)
-    return nodes[(angles > _SHARP_CORNER) | (angles < 1e-9)]
+        places = [
+            f"{what} near {finder.middle(met[:1])}"
+            for what, found in singular.items()
+            if (met := nodes[np.isin(nodes, found)]).size
+        ]
+        if places:
+            context.warnings.append(
+                f"{key} takes in {' and '.join(places)}, where stress grows without limit as the "
+                "mesh is refined; if it governs, pf depends on the mesh."
+            )

@@ -14,6 +14,7 @@ from femrel.errors import InputError
 from femrel.expression import NAME
 from femrel.fem.mesh import Mesh
 from femrel.fem.mesh_files import read_mesh
+from femrel.fem.second_order import second_order
 from femrel.fem.solid.elements import Plane
 from femrel.fem.solid.loads import body_pattern
 from femrel.fem.solid.statics import Solid
@@ -22,7 +23,7 @@ from femrel.parameter import Parameter
 from femrel.seismic.motion import GroundMotion
 from femrel.study.context import Context
 from femrel.study.earthquake import DampingTable, EarthquakeTable, shaken_model
-from femrel.study.kinds.solid import doubts
+from femrel.study.kinds.solid import coarseness, doubts
 from femrel.study.kinds.solid.loads import LoadTable, SupportTable, bind_load, held_unknowns
 from femrel.study.kinds.solid.materials import (
     MaterialTable,
@@ -44,6 +45,7 @@ _SI_WEIGHTS = (3e3, 3e5)
 class PlaneSolidTable(ModelTable):
     mesh: str
     plane: Annotated[Plane, Keyword]
+    order: Literal[2] | None = None
     scale: Positive = 1.0
     up: Annotated[Literal["x", "y"], Keyword] = "y"
     materials: Annotated[dict[str, MaterialTable], Field(min_length=1)]
@@ -63,8 +65,11 @@ class PlaneSolidTable(ModelTable):
             name: bind_response(table, f"model.responses.{name}", structure.solid, finder)
             for name, table in self.responses.items()
         }
+        wanted = {name: table for name, table in self.responses.items() if name in context.wanted}
         doubts.warn_of_locking(structure, context)
-        doubts.warn_of_singular_stress(self.responses, structure, finder, context)
+        doubts.warn_of_singular_stress(wanted, structure, finder, context)
+        if finder.mesh.is_linear and len(finder.mesh.points) <= coarseness.MOST_NODES:
+            self._compare_orders(wanted, structure, finder, cells, context)
         if is_si := self._is_si(structure):
             doubts.warn_of_units(list(cells), structure, context)
         stresses = [table.stress for table in self.responses.values() if table.stress]
@@ -86,7 +91,30 @@ class PlaneSolidTable(ModelTable):
         except InputError as error:
             raise InputError(f"model.mesh: {error}") from None
         context.warnings += [f"{self.mesh}: {doubt}" for doubt in mesh.doubts]
-        return replace(mesh, points=mesh.points * self.scale)
+        mesh = replace(mesh, points=mesh.points * self.scale)
+        return second_order(mesh) if self.order else mesh
+
+    def _compare_orders(
+        self,
+        wanted: dict[str, ResponseTable],
+        structure: Structure,
+        finder: Finder,
+        cells: dict[str, Indices],
+        context: Context,
+    ) -> None:
+        # Resultants come from equilibrium. A history is judged by the frequency that drives it.
+        tables = {name: table for name, table in wanted.items() if table.resultant is None}
+        if self.earthquake:
+            tables["the first frequency"] = ResponseTable(frequency=1)
+        if not tables:
+            return
+        # What the second binding has to say is said already, so it goes aside.
+        aside = Context(context.folder, context.variables)
+        aside.declare_elements(finder.mesh.centroids, finder.regions)
+        finer = Finder(second_order(finder.mesh), aside.warnings)
+        finer.regions = finder.regions
+        quadratic = self._structure(finer, cells, aside), finer
+        coarseness.warn_of_coarseness(tables, (structure, finder), quadratic, context)
 
     def _structure(self, finder: Finder, cells: dict[str, Indices], context: Context) -> Structure:
         mesh, up = finder.mesh, "xy".index(self.up)

@@ -4,6 +4,7 @@ import tomllib
 
 import numpy as np
 
+from femrel.expression import Expression
 from femrel.study.context import Context
 from femrel.study.kinds.solid import PlaneSolidTable
 from femrel.study.variables import VariableTable
@@ -20,8 +21,9 @@ def build(folder, mesh, text, **variables):
     for name, given in variables.items():
         mean, region = given if isinstance(given, tuple) else (given, None)
         tables[name] = VariableTable(distribution="normal", mean=mean, cov=0.1, per_element=region)
-    context = Context(folder, tables)
     data = {"kind": "plane-solid", "mesh": "mesh.vtu", "plane": "stress"} | tomllib.loads(text)
+    every_response = [Expression(" + ".join(data["responses"]), "limit_state")]
+    context = Context(folder, tables, every_response)
     model = PlaneSolidTable.parse(data, "model").build(context)
     return model, context, {name: context.mean(name) for name in tables}
 

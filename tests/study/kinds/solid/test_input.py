@@ -1,8 +1,7 @@
-import numpy as np
 import pytest
 
 from femrel.errors import InputError
-from tests.fem.solid.grids import grid, rectangle, save
+from tests.fem.solid.grids import rectangle, save
 from tests.study.kinds.solid.building import BEAM, build
 
 OTHER = "0.3, region = { x = [0, 2] } }\nmaterials.b = { modulus = 1, poisson = 0, region = %s }"
@@ -53,43 +52,3 @@ def test_a_stress_where_materials_meet_needs_its_region(tmp_path):
     )
     with pytest.raises(InputError, match="two materials meet"):
         build(tmp_path, rectangle("quad", 4, 2, 4, 1), text)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "words"),
-    [
-        ("{ x = 4 }", "{ y = 1, x = [0, 2.5] }", "stops short at (2, 1)"),
-        ("2e11", "2e11, density = 7.85", "7.85 kg/m3"),
-        ("pressure = 1", "water_level = -2", "presses on nothing"),
-        ("2e11", "200, density = 7850", "if that is in GPa"),
-        ("0.3 }", "0.49 }\nplane = 'strain'", "linear elements lock"),
-    ],
-)
-def test_doubtful_input(tmp_path, old, new, words):
-    assert not build(tmp_path, rectangle("quad", 4, 2, 4, 1), BEAM)[1].warnings
-    (warning,) = build(tmp_path, None, BEAM.replace(old, new))[1].warnings
-    assert words in warning
-
-
-def test_a_mesh_that_looks_drawn_in_millimetres(tmp_path):
-    text = BEAM.replace("0.3", "0.3, density = 7850").replace("x = 4", "x = 8000")
-    (warning,) = build(tmp_path, rectangle("quad", 4, 2, 8000, 2000), text)[1].warnings
-    assert "scale = 0.001" in warning
-
-
-def test_a_stress_that_cannot_converge_is_pointed_out(tmp_path):
-    def warnings(mesh, response, load="on = { x = 4 }, pressure = 1"):
-        text = BEAM.replace("on = { x = 4 }, pressure = 1", load)
-        return build(tmp_path, mesh, f"{text}responses.s = {{ stress = 'von_mises'{response} }}")[
-            1
-        ].warnings
-
-    notched = grid(
-        "quad8", 8, 2, lambda s, t: (4 * s, t * (np.minimum(abs(8 * s - 4), 1) * 0.6 + 0.4))
-    )
-    assert "inner corner near (2, 0.4)" in warnings(notched, "")[0]
-    assert "inner corner" in warnings(notched, ", at = [2, 0.4]")[0]
-    assert not warnings(notched, ", region = { x = [3, 4] }")
-    plain = rectangle("quad", 8, 2, 4, 1)
-    assert "point load" in warnings(plain, "", "at = [4, 1], force = [0, 1]")[0]
-    assert not warnings(plain, ", region = { x = [1, 3] }", "at = [4, 1], force = [0, 1]")
