@@ -5,6 +5,7 @@ Run ``python -m benchmarks.frames``, with ``--write`` to put the tables in docs/
 
 import sys
 import time
+from itertools import product
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -26,34 +27,39 @@ STUDIES = {
 """Each shipped study's problem in ``PAPERS``."""
 
 _SAMPLES = 2000
-_REPEATS = 7
+_ROUNDS = 5
 
 
 def speed() -> str:
-    """g for a batch of new samples, as a method gets it, against the fastest OpenSees solver."""
-    from benchmarks import frames_opensees
-
+    """g for a batch of new samples, as a method gets it, against OpenSees's fastest solver."""
     rows = []
     for name in ("truss-23", "frame-12-storey"):
         problem, rng = fr.load(name).problem, np.random.default_rng(0)
-        model, g = problem.model, Evaluator(problem)
-        ours, theirs, apart = np.inf, dict.fromkeys(frames_opensees.SYSTEMS, np.inf), 0.0
-        for _ in range(_REPEATS):
-            x = problem.space.draw(rng, _SAMPLES)
-            start = time.process_time()
-            g.values(x)
-            ours = min(ours, time.process_time() - start)
-            named = problem.space.named(x)
-            (expected,) = model.respond(model.solve_batch(named), named, model.responses).values()
-            for system, least in theirs.items():
-                seconds, found = frames_opensees.displacements(model, named, system)
-                theirs[system] = min(least, seconds)
-                apart = max(apart, np.abs(found / expected - 1).max())
-        system = min(theirs, key=theirs.__getitem__)
-        own, peer = (f"{1e6 * seconds / _SAMPLES:.1f}" for seconds in (ours, theirs[system]))
-        ratio = f"{theirs[system] / ours:.1f}"
-        rows.append((f"`{name}`", own, f"{peer} ({system})", ratio, f"{apart:.0e}"))
-    return table(("Study", "femrel (µs)", "OpenSeesPy (µs)", "Ratio", "Greatest difference"), rows)
+        g = Evaluator(problem)
+        rounds = [_timed(problem, g, rng) for _ in range(_ROUNDS)]
+        ours, *theirs = 1e6 * np.min(rounds, axis=0) / _SAMPLES
+        peers = [f"{spent:.1f} ({spent / ours:.1f} times)" for spent in theirs]
+        rows.append((f"`{name}`", f"{ours:.1f}", *peers))
+    header = ("µs a solve", "femrel", "OpenSeesPy, a parameter a member", "A parameter a group")
+    return table(header, rows)
+
+
+def _timed(problem: fr.Problem, g: Evaluator, rng: np.random.Generator) -> list[float]:
+    from benchmarks.frames_opensees import SYSTEMS, displacements
+
+    model, seconds = problem.model, [np.inf] * 3
+    for _ in range(len(SYSTEMS)):
+        x = problem.space.draw(rng, _SAMPLES)
+        start = time.process_time()
+        g.values(x)
+        seconds[0] = min(seconds[0], time.process_time() - start)
+    named = problem.space.named(x)
+    (ours,) = model.respond(model.solve_batch(named), named, model.responses).values()
+    for system, shared in product(SYSTEMS, (False, True)):
+        spent, theirs = displacements(model, named, system, shared)
+        np.testing.assert_allclose(theirs, ours, rtol=1e-9)
+        seconds[1 + shared] = min(seconds[1 + shared], spent)
+    return seconds
 
 
 def standard_errors_off(result: fr.Result, pf: float) -> float:

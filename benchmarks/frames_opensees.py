@@ -8,15 +8,15 @@ import openseespy.opensees as ops
 SYSTEMS = ("BandSPD", "ProfileSPD", "SparseSYM")
 
 
-def displacements(model, x, system):
+def displacements(model, x, system, shared):
     """The CPU seconds to solve the samples ``x``, and the one displacement that is asked for.
 
-    Building the model and working out the parameters' values are not timed. Members and loads
-    that share their values share a parameter, and those that never change have none.
+    Building the model and working out the parameters' values are not timed. Each property or load
+    that changes has a parameter; those with equal values have one between them if ``shared``.
     """
     state = model.state(x)
     _build(state)
-    values = _parameters(state).tolist()
+    values = _parameters(state, shared).tolist()
     ops.constraints("Plain")
     ops.numberer("Plain" if system == "SparseSYM" else "RCM")
     ops.system(system)
@@ -62,7 +62,7 @@ def _build(state):
             ops.element("elasticBeamColumn", member + 1, *ends, area, modulus, inertia, 1)
 
 
-def _parameters(state):
+def _parameters(state, shared):
     """Declare the parameters, and return their values with a row for each sample."""
     sections, nodal = state.sections, state.loading.nodal
     targets = {}
@@ -71,13 +71,14 @@ def _parameters(state):
             targets["element", member + 1, name] = column
     for node, direction in np.argwhere(nodal[0]).tolist():
         targets["loadPattern", 1, "loadAtNode", node + 1, direction + 1] = nodal[:, node, direction]
-    tags = {}
+    tags, columns = {}, []
     for target, column in targets.items():
         if np.ptp(column) == 0:
             continue
-        if (key := column.tobytes()) in tags:
+        if (key := column.tobytes() if shared else target) in tags:
             ops.addToParameter(tags[key], *target)
         else:
-            tags[key] = len(tags) + 1
+            columns.append(column)
+            tags[key] = len(columns)
             ops.parameter(tags[key], *target)
-    return np.column_stack([np.frombuffer(key) for key in tags])
+    return np.column_stack(columns)

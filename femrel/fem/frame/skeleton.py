@@ -90,8 +90,8 @@ class Skeleton:
 
     def force_vector(self, nodal: Array) -> Array:
         """Force vectors from loads of shape (samples, nodes, 3)."""
-        hinges = np.zeros((len(nodal), self.size - self.held.size))
-        return anp.concatenate([anp.reshape(nodal, (len(nodal), -1)), hinges], axis=1)
+        flat, hinges = anp.reshape(nodal, (len(nodal), -1)), self.size - self.held.size
+        return anp.concatenate([flat, np.zeros((len(nodal), hinges))], axis=1) if hinges else flat
 
     def gathered(self, forces: Array, members: Indices | slice = slice(None)) -> Array:
         """Force vectors that add up global end forces of shape (samples, members, 6)."""

@@ -23,7 +23,7 @@ from femrel.study.kinds.frame.structure import Structure
 
 _CELLS_A_BEAM = 12
 _LARGEST_BATCH = 2048
-_MEMBERS_AT_ONCE = 100_000
+_MEMBERS_AT_ONCE = 200_000
 
 # The first of these words in a quantity's name gives its unit.
 _UNITS = {
@@ -68,7 +68,8 @@ class ElasticFrame(Model):
     @cached_property
     def stiffness(self) -> Stiffness:
         """The stiffness equations, with the last factor."""
-        return Stiffness(self.structure.skeleton)
+        points = self.structure.points
+        return Stiffness(self.structure.skeleton, None if points.names else points.mean)
 
     def state(self, x: Values) -> State:
         """The equilibrium of each sample."""

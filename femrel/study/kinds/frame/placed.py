@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
+from autograd.extend import defvjp, primitive
+from scipy import sparse
 
 from femrel.arrays import Array, Indices
 from femrel.errors import InputError
-from femrel.fem.frame.skeleton import add_into
 from femrel.model import Values
 from femrel.parameter import Parameter
 from femrel.study.context import Context
@@ -49,16 +51,33 @@ class Placed:
             return self._fixed.reshape(1, *self._shape)
         values = [parameter.over(x) for parameter, _ in self._random]
         count = max(map(len, values))
-        columns = [
-            anp.reshape(value, (len(value), -1)) + np.zeros((count, len(places)))
-            for value, (_, places) in zip(values, self._random, strict=True)
-        ]
-        places = np.concatenate([places for _, places in self._random])
-        total = add_into(anp.concatenate(columns, axis=1), places, len(self._fixed)) + self._fixed
-        return anp.reshape(total, (count, *self._shape))
+        columns = [anp.reshape(value, (len(value), -1)) for value in values]
+        rows = [(c if len(c) == count else c + np.zeros((count, 1))).T for c in columns]
+        total = _product(self._spreading, anp.concatenate([*rows, np.ones((1, count))]))
+        return anp.reshape(total.T, (count, *self._shape))
+
+    @cached_property
+    def _spreading(self) -> sparse.csr_array:
+        """What takes the random parameters' values, and then a 1, to the flattened array."""
+        rows, columns, count = [], [], 0
+        for parameter, places in self._random:
+            rows.append(places)
+            columns.append(count + np.arange(len(places)) % np.size(parameter.mean))
+            count += np.size(parameter.mean)
+        at = np.concatenate(rows), np.concatenate(columns)
+        random = sparse.csc_array((np.ones(len(at[0])), at), shape=(len(self._fixed), count))
+        return sparse.hstack([random, sparse.csc_array(self._fixed[:, None])], format="csr")
 
     def __repr__(self) -> str:
         return digest(self._fixed, *(part for entry in self._random for part in entry))
+
+
+@primitive
+def _product(matrix: sparse.csr_array, columns: Array) -> Array:
+    return matrix @ columns
+
+
+defvjp(_product, None, lambda _, matrix, columns: lambda weights: matrix.T @ weights)
 
 
 def over_members(context: Context, value: Any, place: str, members: Indices) -> list[Entry]:

@@ -3,11 +3,13 @@ import pickle
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.spatial import Delaunay
 
 import femrel as fr
 from femrel.evaluation.evaluator import Evaluator
-from femrel.fem.frame import stiffness
+from femrel.fem.frame import band, stiffness
 from femrel.fem.frame.responses import MEMBER_QUANTITIES, NODE_QUANTITIES
+from femrel.fem.frame.skeleton import Skeleton
 
 QUANTITIES = [*NODE_QUANTITIES, *MEMBER_QUANTITIES]
 EVERYTHING = {"model.responses": {name: {"quantity": name} for name in QUANTITIES}}
@@ -25,6 +27,13 @@ loads = [{ on = "beam", per_length = [0, "-w"] }]
 expression = "1 - deflection"
 """
 W, L, EI = 3, 8, 1000
+
+
+@pytest.fixture(params=["abreast", "in turn", "sparse"])
+def solver(request, monkeypatch):
+    """Each way to factorise, whatever the structure's size."""
+    monkeypatch.setattr(band, "_WIDEST_ABREAST", 99 if request.param == "abreast" else -1)
+    monkeypatch.setattr(stiffness, "_WIDEST_BAND", -1 if request.param == "sparse" else 99)
 
 
 def test_propped_cantilever(load, responses):
@@ -111,7 +120,7 @@ def test_every_gradient_is_exact_and_costs_one_solve(gable, gradient_error, quan
     assert Evaluator(study.problem).gradient_solves == 1
 
 
-def test_a_point_has_the_same_digits_in_any_batch(gable, samples):
+def test_a_point_has_the_same_digits_in_any_batch(gable, samples, solver):
     for study in (gable(EVERYTHING), fr.load("frame-12-storey", {"method": {"name": "form"}})):
         model, x = study.problem.model, samples(study, 37)
         whole = model.solve_batch(x)
@@ -120,6 +129,8 @@ def test_a_point_has_the_same_digits_in_any_batch(gable, samples):
         for name, value in whole.items():
             assert np.array_equal(value[11:14], part[name])
             assert np.array_equal(value[12], alone[name])
+        alike = model.solve_batch({name: value[[12] * 9] for name, value in x.items()})
+        assert all(np.array_equal(alike[name][8], alone[name]) for name in alone)
 
 
 def test_the_factor_is_reused_while_only_loads_change(gable):
@@ -130,18 +141,45 @@ def test_the_factor_is_reused_while_only_loads_change(gable):
     loads = {name: np.repeat([value], 4, axis=0) for name, value in x.items()}
     model.solve_batch(loads | {"H": np.arange(4.0)})
     assert model.stiffness.factorisations == 1
-    stiffer = model.solve_batch(loads | {"E": np.array([2e8, 3e8, 3e8, 2e8])})["displacement_x"]
-    assert model.stiffness.factorisations == 3
+    stiffer = model.solve_batch(loads | {"E": np.array([2e8, 3e8, 4e8, 2e8])})["displacement_x"]
+    assert model.stiffness.factorisations == 1 + 4
     assert np.array_equal(stiffer[3], first["displacement_x"])
     assert not np.array_equal(stiffer[2], stiffer[3])
 
 
-def test_the_sparse_factor_of_wide_frames_agrees(gable, samples, gradient_error, monkeypatch):
-    x = samples(gable(), 3)
-    banded = gable().problem.model.solve_batch(x)["displacement_x"]
-    monkeypatch.setattr(stiffness, "_WIDEST_BAND", 0)
-    assert gable().problem.model.solve_batch(x)["displacement_x"] == approx(banded, rel=1e-10)
-    assert gradient_error(gable()) < 1e-6
+@pytest.mark.parametrize("seed", range(6))
+def test_an_irregular_truss_agrees_with_a_dense_solve(seed, solver):
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(0, [10, 1 + seed], (8 + 4 * seed, 2))
+    sides = Delaunay(points).simplices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    ends, held = np.unique(np.sort(sides), axis=0), np.zeros((len(points), 3), bool)
+    held[:2, :2], bars = True, np.ones(len(ends), bool)
+    skeleton = Skeleton(("",) * len(points), ends, bars, np.zeros(ends.shape, bool), held)
+    equations = stiffness.Stiffness(skeleton, points)
+    weights, loads = rng.uniform(1, 9, (5, len(ends))), rng.normal(size=(5, equations.size))
+    dense = np.linalg.solve([equations.matrix(w).toarray() for w in weights], loads[..., None])
+    assert equations.solve(weights, loads) == approx(dense[..., 0], rel=1e-7)
+
+
+def test_fixed_and_random_coordinates_give_the_same_frame(gable, responses, gradient_error, solver):
+    fixed = gable(EVERYTHING | {"variables.rise": 2})
+    moving = responses(gable(EVERYTHING))
+    for name, value in responses(fixed).items():
+        assert value == approx(moving[name], rel=1e-9, abs=1e-9)
+    assert gradient_error(fixed) < 1e-6
+
+
+@pytest.mark.parametrize("solver", ["abreast", "in turn"], indirect=True)
+def test_a_sample_that_is_a_mechanism_is_refused(load, solver):
+    flat = {
+        "variables.h": {"distribution": "normal", "mean": 1, "std": 1},
+        "model.nodes.C": [4, "h"],
+        "model.members.beam": {"nodes": "A-C-B", "bar": True, "modulus": 1, "area": 1},
+        "model.supports.B": "pinned",
+        "limit_state.expression": "1 - displacement_y",
+    }
+    with pytest.raises(fr.AnalysisError, match="is a mechanism at this point"):
+        load(BEAM, flat).problem.model.solve_batch({"h": np.array([1.0, 0]), "w": np.ones(2)})
 
 
 def test_a_structure_with_nothing_random_is_solved_once(load):

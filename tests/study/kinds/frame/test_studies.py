@@ -3,23 +3,9 @@ import pytest
 from pytest import approx
 
 import femrel as fr
+from benchmarks.frames import STUDIES, standard_errors_off
 from benchmarks.known import PAPERS
 from femrel.evaluation.evaluator import Evaluator
-
-STUDIES = {
-    "truss-14": "guan-3",
-    "truss-23": "chau-4",
-    "fixed-beam": "guan-4",
-    "portal-frame": "chau-3",
-    "frame-6-storey": "fan-6",
-    "frame-12-storey": "chau-5",
-    "plastic-frame": "xia-4",
-}
-
-
-def standard_errors_off(result, pf):
-    low, high = result.pf_interval
-    return abs(result.pf - pf) / ((high - low) / (2 * 1.96))
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -42,7 +28,7 @@ def test_the_margin_at_the_means(name):
 def test_each_study_as_shipped(name):
     study = fr.load(name)
     result = fr.solve(study.problem, study.method, rng=0)
-    assert standard_errors_off(result, PAPERS[STUDIES[name]].pf) < 3
+    assert abs(standard_errors_off(result, PAPERS[STUDIES[name]].pf)) < 3
 
 
 def correlated_pairs():
@@ -75,4 +61,4 @@ def correlated_fields():
 def test_the_beam_with_correlated_parts(changes):
     study = fr.load("fixed-beam", changes())
     assert fr.solve(study.problem, fr.FORM()).beta_form == approx(2.13401, rel=2e-4)
-    assert standard_errors_off(fr.solve(study.problem, study.method, rng=0), 0.016799) < 3
+    assert abs(standard_errors_off(fr.solve(study.problem, study.method, rng=0), 0.016799)) < 3
