@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import numbers
+import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from femrel.bounding import bounded_estimate
 from femrel.conclusion import combine, conclude, method_text
 from femrel.errors import AnalysisError, InputError
 from femrel.evaluation.evaluator import Evaluator
+from femrel.evaluation.failures import Failures
 from femrel.evaluation.solver import Solver
 from femrel.evaluation.tally import BudgetExhausted, Tally
 from femrel.methods.base import Estimate, Method, NoEstimate
@@ -26,13 +30,35 @@ from femrel.validation import shown
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
+_AFTER_A_FAILURE = (
+    " To try such a solve again, use --retries N (retries=N); to go on and bound pf, use "
+    '--on-failure continue (on_failure="continue").'
+)
 
-def solve(problem: Problem, method: Method | None = None, *, rng: Seed = None) -> Result:
+
+def solve(
+    problem: Problem,
+    method: Method | None = None,
+    *,
+    rng: Seed = None,
+    workers: int = 1,
+    scheduler: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    on_failure: Literal["stop", "continue"] = "stop",
+    retries: int = 0,
+) -> Result:
     """The probability that ``problem`` fails, by ``method`` or else by ``Auto()``.
 
-    One ``rng`` gives one result.
+    The solves run in ``workers`` processes, or on the Dask cluster of ``scheduler`` (an address or
+    a ``distributed.Client``). ``store`` names a file that keeps each one as it finishes, from
+    which the same call resumes. One ``rng`` gives one result, whatever those three are.
+
+    A failed solve is tried ``retries`` more times. Then the run stops with an ``AnalysisError``,
+    or with ``on_failure="continue"`` it counts the point as a failure and bounds pf.
     """
-    with Solver() as solver:
+    with Solver(
+        workers=workers, scheduler=scheduler, store=store, on_failure=on_failure, retries=retries
+    ) as solver:
         return analyse(problem, method, rng, solver)
 
 
@@ -84,26 +110,45 @@ class _Run:
         return self._with_cost(result)
 
     def _one(self, model: Model, prefix: str = "") -> Result:
-        g = Evaluator(self._problem, self._solver, self._tally, model)
-        partial = None
+        evaluator = partial(Evaluator, self._problem, self._solver, self._tally, model)
+        g, failures = evaluator(), Failures()
+        self._tally.failures = failures
+        estimate, message, cause = None, "", None
         try:
-            return conclude(self._problem, self._method.run(g, self._rng), g.samples)
+            if self._solver.goes_on:
+                estimate = bounded_estimate(self._method, g, evaluator, failures, self._rng)
+            else:
+                estimate = self._method.run(g, self._rng)
         except NoEstimate as error:
-            message, partial, cause = str(error), error.partial, None
+            message, estimate = str(error), error.partial
         except BudgetExhausted:
-            message, cause = (
-                (
-                    f"{type(self._method).__name__} has no estimate after {g.solves} solves, and its "
-                    "next step would pass max_solves; raise that, or try another method."
-                ),
-                None,
+            message = (
+                f"{type(self._method).__name__} has no estimate after {g.solves} solves, and its "
+                "next step would pass max_solves; raise that, or try another method."
             )
         except AnalysisError as error:
             message, cause = str(error), error.__cause__
-        estimate = partial or Estimate(pf=np.nan)
+        if failures.stop:
+            message, cause = str(failures.stop), failures.stop.__cause__
+        if estimate and not message:
+            return conclude(self._problem, self._with_failures(estimate), g.samples)
+        if failures.count and not self._solver.goes_on:
+            message += _AFTER_A_FAILURE
+        estimate = estimate or Estimate(pf=np.nan)
         estimate = replace(estimate, warnings=(*estimate.warnings, prefix + message))
         reached = self._with_cost(conclude(self._problem, estimate, g.samples))
         raise AnalysisError(prefix + message, reached) from cause
+
+    def _with_failures(self, estimate: Estimate) -> Estimate:
+        """The estimate, saying so if its method stepped back from points without a value."""
+        failures = self._tally.failures
+        if not failures.count or self._solver.goes_on:
+            return estimate
+        note = (
+            f"The method stepped back from {failures.count:,} of its points, where g has no value. "
+            f"{failures.first}"
+        )
+        return replace(estimate, notes=(*estimate.notes, note))
 
     def _with_cost(self, result: Result) -> Result:
         return replace(
@@ -112,7 +157,7 @@ class _Run:
             solves=self._tally.solves,
             iterations=tuple(self._tally.trace),
             seconds=time.perf_counter() - self._start,
-            warnings=(*result.warnings, *self._tally.warnings),
+            warnings=(*result.warnings, *self._tally.warnings, *self._solver.warnings),
             method=method_text(self._method),
             seed=self._seed,
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import autograd.numpy as anp
@@ -12,8 +12,9 @@ from autograd import make_vjp
 
 from femrel.arrays import Array
 from femrel.errors import InputError, choices
+from femrel.evaluation.jobs import Weigher
 from femrel.expression import Expression, over_each_sample
-from femrel.functions import Function
+from femrel.functions import Function, PlainLimitState
 from femrel.model import Model, Outputs, Values
 from femrel.problem import Margin, Problem
 from femrel.systems import System
@@ -63,6 +64,17 @@ class LimitState:
         """The responses that it names."""
         names = dict.fromkeys(name for leaf in self._leaves for name in leaf.names)
         return tuple(name for name in names if name not in self.variables)
+
+    @cached_property
+    def used(self) -> frozenset[str]:
+        """The variables on which it can depend."""
+        model, names = self.model, {name for leaf in self._leaves for name in leaf.names}
+        if isinstance(model, PlainLimitState):
+            names.update(*(model.functions[name].names for name in self.responses))
+        elif self.responses:
+            # Cheap responses may read any variable.
+            names.update(model.reads if type(model).respond is Model.respond else self.variables)
+        return self.variables & names
 
     @property
     def differentiable(self) -> bool:
@@ -123,6 +135,10 @@ class LimitState:
             weights, direct = make_vjp(g)(floats)[0](1.0)
         return dict(weights), dict(direct)
 
+    def weigher(self, x: Values) -> Weigher:
+        """The first half of ``cotangent`` for a worker, which has the model already."""
+        return partial(_weights, self.margin, self.variables, self.model_mode, x)
+
     def has_short_cut(self, x: Values) -> bool:
         """Whether g needs only the least of one response, which the model finds quickly."""
         margin = self.margin
@@ -144,3 +160,14 @@ class LimitState:
             modes = [self._least(mode, values, count) for mode in margin.modes.values()]
             return reduce(anp.maximum if margin.parallel else anp.minimum, modes)
         return over_each_sample(anp.min, self._unreduced(margin, values, count))
+
+
+def _weights(
+    margin: Margin,
+    variables: frozenset[str],
+    mode: str | None,
+    x: Values,
+    model: Model,
+    outputs: Outputs,
+) -> Outputs:
+    return LimitState(model, margin, variables, model_mode=mode).cotangent(outputs, x)[0]

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from femrel.evaluation.failures import Failures
+
 
 class BudgetExhausted(Exception):
     """The solves asked for would pass ``max_solves``. None of them was made."""
@@ -23,10 +25,13 @@ class Tally:
         self.trace: list[dict[str, Any]] = []
         self.warnings: dict[str, None] = {}
         """Doubts found while evaluating, each once."""
+        self.failures = Failures()
         self._listener = listener
 
     def reserve(self, solves: int) -> None:
-        """Raise ``BudgetExhausted`` unless that many more solves fit."""
+        """Raise ``BudgetExhausted`` unless that many more solves fit, or a fatal crash again."""
+        if self.failures.stop:
+            raise self.failures.stop
         if self.solves + solves > self.limit:
             raise BudgetExhausted
 

@@ -1,0 +1,111 @@
+"""One model as a run knows it: its identity, its stored solves, and the way to run it."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import uuid
+from collections import OrderedDict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+import femrel
+from femrel.evaluation.fingerprint import Fingerprint
+from femrel.evaluation.jobs import Runner
+from femrel.evaluation.parcel import Parcel
+from femrel.evaluation.shelf import Shelf
+from femrel.evaluation.store import Store
+from femrel.evaluation.watch import FileWatch
+from femrel.expression import Expression
+from femrel.functions import FunctionModel, PlainLimitState
+from femrel.model import Model, Outputs, Pullback, Values
+
+# Solving may change a model, as when it counts its calls or fills a cache. It is still the same
+# model, so its digest after a run leads to the one that it had before.
+_earlier: dict[str, str] = {}
+
+
+class Case:
+    """Without a ``store`` or workers, nothing looks into the model."""
+
+    def __init__(
+        self,
+        model: Model,
+        store: Store | None,
+        retries: int,
+        goes_on: bool,
+        adjoints: OrderedDict[bytes, tuple[Outputs, Pullback]],
+    ) -> None:
+        self.model, self._own = model, model.fingerprint()
+        self.is_formula = isinstance(model, PlainLimitState) and all(
+            isinstance(function, Expression) for function in model.functions.values()
+        )
+        """A formula is quicker to work out than to send or to store."""
+        self.warnings: list[str] = []
+        self.shelf: Shelf | None = None
+        self._prefix = hashlib.blake2b((self._own or uuid.uuid4().hex).encode(), digest_size=16)
+        self._watched: tuple[Any, ...] = ()
+        if store and not self.is_formula:
+            fingerprint = self._fingerprint()
+            self._prefix = hashlib.blake2b(fingerprint.encode(), digest_size=16)
+            homes = self._reach.homes if self._is_users else set()
+            self.shelf = Shelf(store, fingerprint, homes, retries, goes_on)
+            if self._is_users:
+                self._watched = (self._reach.files(), os.path.realpath(store.path))
+        self.runner = Runner(model, FileWatch(*self._watched) if self._watched else None, adjoints)
+
+    @cached_property
+    def parcel(self) -> Parcel:
+        """The model, for workers."""
+        return Parcel(self.model, self._watched, self._reach.modules if self._is_users else ())
+
+    def keys(self, inputs: Values, count: int) -> list[bytes]:
+        """The key of each row. Rows share one only if their numbers agree in every bit."""
+        names = sorted(inputs)
+        start = self._prefix.copy()
+        start.update(repr([(name, inputs[name].shape[1:]) for name in names]).encode())
+        columns = [inputs[name].reshape(count, -1) for name in names]
+        keys = []
+        # Adding zero turns -0.0 into 0.0.
+        for row in np.hstack([np.empty((count, 0)), *columns]) + 0.0:
+            key = start.copy()
+            key.update(row.tobytes())
+            keys.append(key.digest())
+        return keys
+
+    def key(self, label: str | bytes, arrays: Values) -> bytes:
+        """The key of anything else that follows from the model and some arrays."""
+        key = self._prefix.copy()
+        key.update(repr((label, [(n, np.shape(arrays[n])) for n in sorted(arrays)])).encode())
+        for name in sorted(arrays):
+            key.update((np.asarray(arrays[name], float) + 0.0).tobytes())
+        return key.digest()
+
+    def close(self) -> None:
+        """Note what solving has made of the model."""
+        if self.shelf and not self._own and not self._reach.opaque:
+            before, after = self._reach.digest, Fingerprint(self.model).digest
+            _earlier.setdefault(after, _earlier.get(before, before))
+
+    @cached_property
+    def _is_users(self) -> bool:
+        wrapper = isinstance(self.model, FunctionModel | PlainLimitState)
+        return wrapper or not self._own or not type(self.model).__module__.startswith("femrel.")
+
+    @cached_property
+    def _reach(self) -> Fingerprint:
+        return Fingerprint(self.model)
+
+    def _fingerprint(self) -> str:
+        if self._own:
+            # A release may correct one of femrel's own models.
+            return self._own if self._is_users else f"femrel {femrel.__version__} {self._own}"
+        if self._reach.opaque:
+            self.warnings.append(
+                f"The model holds a {self._reach.opaque[0]}, in which femrel cannot see changes, "
+                "so no later run reuses its solves; make it a Model with a fingerprint method."
+            )
+            return uuid.uuid4().hex
+        return _earlier.get(self._reach.digest, self._reach.digest)
