@@ -13,16 +13,16 @@ from femrel.arrays import Array
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import DesignPoint, Estimate
 from femrel.methods.sampling.average import Average
-from femrel.methods.sampling.mixture import Mixture, fitted
-from femrel.methods.sampling.sampler import allowance, batch_size, record, shortfall
-from femrel.methods.sampling.shares import failure_shares
-from femrel.methods.sampling.subset import (
+from femrel.methods.sampling.descent import (
     CHAIN,
     descend,
     subset_simulation,
     with_moments,
     without_failure,
 )
+from femrel.methods.sampling.mixture import Mixture, fitted
+from femrel.methods.sampling.sampler import allowance, batch_size, record, shortfall
+from femrel.methods.sampling.shares import failure_shares
 from femrel.methods.sampling.weighted import NEGLIGIBLE, Failures, WeightedSamples
 
 FEWEST_SOLVES = 24
@@ -62,17 +62,25 @@ def importance_sampling(
 
     With neither, or if they mislead, a run of subset simulation shows where to sample.
     """
-    estimate = None
-    if failures is not None and len(failures):
-        estimate = _sample(g, rng, cov, _from_failures(g, failures, points, 0.0))
-    elif points:
-        estimate = _sample(g, rng, cov, _from_points(g, points))
-    if estimate is None:
-        estimate = _unguided(g, rng, cov)
+    if (estimate := guided(g, rng, cov, points, failures)) is None:
+        estimate = unguided(g, rng, cov, points)
         if points and estimate.pf > 0:
             misled = "Samples around the design point did not settle pf, so it was sought afresh."
             estimate = replace(estimate, notes=(misled, *estimate.notes))
     return replace(estimate, design_points=tuple(points) if estimate.pf > 0 else ())
+
+
+def guided(
+    g: Evaluator,
+    rng: np.random.Generator,
+    cov: float,
+    points: Sequence[DesignPoint],
+    failures: Array | None,
+) -> Estimate | None:
+    """As ``importance_sampling``, but None where there is no guidance, or it misleads."""
+    if failures is not None and len(failures):
+        return _sample(g, rng, cov, _from_failures(g, failures, points, 0.0))
+    return _sample(g, rng, cov, _from_points(g, points)) if points else None
 
 
 def expected_solves(g: Evaluator, points: Sequence[DesignPoint], cov: float) -> float:
@@ -87,10 +95,14 @@ def _plane_variance(g: Evaluator, point: DesignPoint) -> float:
     return min(smooth, 1.2 * abs(point.beta) + 0.6) + 0.15 * dear
 
 
-def _from_points(g: Evaluator, points: Sequence[DesignPoint]) -> _Plan:
-    # Where the origin fails it is survival that is rare, and that lies around the design points.
+def rare_side(points: Sequence[DesignPoint]) -> tuple[float, list[DesignPoint]]:
+    """-1 where the origin fails, so that survival lies around the design points; and those."""
     side = -1.0 if min(point.beta for point in points) < 0 else 1.0
-    points = [point for point in points if (point.beta < 0) == (side < 0)]
+    return side, [point for point in points if (point.beta < 0) == (side < 0)]
+
+
+def _from_points(g: Evaluator, points: Sequence[DesignPoint]) -> _Plan:
+    side, points = rare_side(points)
     betas = np.abs([point.beta for point in points])
     logs = log_ndtr(-betas)
     # The best centre is the mean of the failures beyond a plane, a little past the plane itself.
@@ -120,18 +132,24 @@ def _refitted(
     return fitted(u, weights, anchors.centres, alike).joined(anchors, _ANCHORED_SHARE)
 
 
-def _unguided(g: Evaluator, rng: np.random.Generator, cov: float) -> Estimate:
+def unguided(
+    g: Evaluator, rng: np.random.Generator, cov: float, points: Sequence[DesignPoint]
+) -> Estimate:
+    """pf from samples where a run of subset simulation finds failure, and around any ``points``."""
     g.stage("looking for failure")
     most = allowance(g, _MOST_SOLVES)
     run = descend(g, rng, most, _PILOT_CHAINS if most > 10_000 else 0)
     if not len(run.failures):
-        return without_failure(run)
+        estimate = None
+        if allowance(g, _MOST_SOLVES) >= FEWEST_SOLVES:
+            estimate = guided(g, rng, cov, points, None)
+        return with_moments(estimate or without_failure(run), run.plain)
     if run.probability < 1 or (g.cheap.any() and np.mean(run.values <= 0) < 0.9):
-        plan = _from_failures(g, run.failures, (), float(run.terms.mean()))
+        plan = _from_failures(g, run.failures, points, float(run.terms.mean()))
         if allowance(g, _MOST_SOLVES) >= _PILOT and (estimate := _sample(g, rng, cov, plan)):
             note = "pf comes from importance sampling, around the failures of a subset simulation."
             return with_moments(replace(estimate, notes=(note, *estimate.notes)), run.plain)
-    estimate = subset_simulation(g, rng, cov, run)
+    estimate = subset_simulation(g, rng, cov, run)[0]
     source = "subset simulation" if run.probability < 1 else "plain samples"
     return replace(estimate, notes=(f"pf comes from {source}.",))
 
@@ -157,7 +175,7 @@ def _sample(g: Evaluator, rng: np.random.Generator, cov: float, plan: _Plan) -> 
             continue
         if plan.side < 0 and average.mean > 0.75 and left >= _PILOT:
             return None
-        record(g, *_seen_from(plan.side, average)[:2])
+        record(g, *seen_from(plan.side, average)[:2])
         wanted = max(average.wanted(cov), least)
         variance, count = average.relative_variance, average.count
         poor = variance > tolerated and wanted > 2.5 * count and left > 2 * count
@@ -178,7 +196,7 @@ def _sample(g: Evaluator, rng: np.random.Generator, cov: float, plan: _Plan) -> 
     return _concluded(g, plan, average, cov, average.count >= wanted, refits, failures)
 
 
-def _seen_from(side: float, average: Average) -> tuple[float, float, tuple[float, float]]:
+def seen_from(side: float, average: Average) -> tuple[float, float, tuple[float, float]]:
     """pf, its c.o.v. and its interval, from an average of failure or of survival."""
     mean, (low, high) = min(average.mean, 1.0), average.interval
     high = min(high * (1 + 10 * NEGLIGIBLE), 1.0)
@@ -196,7 +214,7 @@ def _concluded(
     refits: int,
     failures: Failures,
 ) -> Estimate:
-    pf, reached, interval = _seen_from(plan.side, average)
+    pf, reached, interval = seen_from(plan.side, average)
     warnings = [] if finished else [shortfall(g, reached, cov)]
     if average.unsteady:
         warnings.append(

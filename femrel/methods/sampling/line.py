@@ -12,7 +12,7 @@ from scipy.special import log_ndtr, ndtr
 from femrel.arrays import Array, Indices
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import REACH, DesignPoint, Estimate
-from femrel.methods.sampling.adaptive import importance_sampling
+from femrel.methods.sampling.adaptive import importance_sampling, rare_side, seen_from
 from femrel.methods.sampling.average import Average
 from femrel.methods.sampling.guided import first_order_start, sample_from
 from femrel.methods.sampling.mixture import Mixture, systematic
@@ -49,25 +49,25 @@ def _line_sampling(
     while average.count < wanted and (room := (budget - lines.cost) // _MOST_PER_LINE):
         count = batch_size(wanted, average.count, average.count + room, g.space.dim)
         average.add(lines.terms(rng, count))
-        record(g, average.mean, average.cov)
+        record(g, *seen_from(lines.side, average)[:2])
         if average.mean > 0:
             wanted = max(average.wanted(cov), _FEWEST_LINES)
     if average.mean <= 0 or average.count < 2:
         estimate = importance_sampling(g, rng, cov, points)
         note = "The lines gave no estimate, so importance sampling took their place."
         return replace(estimate, notes=(note, *estimate.notes))
-    warnings = [] if average.count >= wanted else [shortfall(g, average.cov, cov)]
+    pf, reached, (low, high) = seen_from(lines.side, average)
+    warnings = [] if average.count >= wanted else [shortfall(g, reached, cov)]
     if average.unsteady:
         warnings.append(
             "A few lines carry much of pf, so it may lie above its interval; the limit state is "
             "strongly curved, which suits importance sampling better."
         )
-    # Where the limit state is plane all lines agree, and the roots' tolerance is the only error.
-    low, high = average.interval
-    slack = _TOLERANCE * min(average.mean, abs(1 - average.mean))
+    # Even if all n lines agree, a share of 3 / n of the others may not (the rule of three).
+    slack = max(3 / average.count, _TOLERANCE) * min(pf, 1 - pf)
     return Estimate(
-        pf=min(average.mean, 1.0),
-        interval=(low - slack, high + slack),
+        pf=pf,
+        interval=(min(low, pf - slack), max(high, pf + slack)),
         warnings=tuple(warnings),
         details={"lines": average.count},
     )
@@ -76,15 +76,18 @@ def _line_sampling(
 class _Lines:
     """Each point of space belongs to the design point whose tangent plane it is nearest to
     passing. A line counts only within its own point's cell, so no failure counts twice.
+
+    Where the origin fails, ``side`` is -1 and the lines measure survival instead.
     """
 
     def __init__(self, g: Evaluator, points: Sequence[DesignPoint]) -> None:
-        points = points if all(point.beta > 0 for point in points) else points[:1]
+        self.side, points = rare_side(points)
         self._g, self.cost = g, 0
-        self._directions = np.array([point.direction for point in points])
-        self._betas = np.array([point.beta for point in points])
+        self._directions = self.side * np.array([point.direction for point in points])
+        self._betas = np.abs([point.beta for point in points])
         logs = log_ndtr(-self._betas)
         shares = np.exp(0.7 * (logs - logs.max()))
+        shares = np.maximum(shares / shares.sum(), 1 / _FEWEST_LINES)
         self._shares = shares / shares.sum()
 
     def terms(self, rng: np.random.Generator, count: int) -> Array:
@@ -97,7 +100,8 @@ class _Lines:
         def along(rows: Indices, distances: Array) -> Array:
             self.cost += len(rows)
             u = feet[rows] + distances[:, None] * directions[rows]
-            return self._g.standard_values(u) if len(rows) else np.empty(0)
+            values = self._g.standard_values(u) if len(rows) else np.empty(0)
+            return values if self.side > 0 else np.where(values == 0, 1e-300, -values)
 
         lead = feet @ self._directions.T - self._betas + betas[:, None]
         starts = lead / np.maximum(1 - directions @ self._directions.T, 1e-12)
@@ -112,7 +116,7 @@ class _Lines:
         law = Mixture.at(np.array([[beta]])).defended(0.25)
         probes = rng.permutation(law.draw(rng, count))
         weights, at = np.exp(law.weigh(probes)[0]), probes[:, 0]
-        rows = np.flatnonzero((at > start) & (weights > NEGLIGIBLE * ndtr(-abs(beta))))
+        rows = np.flatnonzero((at > start) & (weights > NEGLIGIBLE * ndtr(-beta)))
         assumed = failing[rows, np.sum(edges[rows, 1:] < at[rows, None], axis=1)]
         terms[rows] += weights[rows] * ((along(rows, at[rows]) <= 0) - 1.0 * assumed)
         return terms / self._shares[own]
@@ -120,7 +124,7 @@ class _Lines:
 
 def _stretches(along: Along, betas: Array, start: Array) -> tuple[Array, Array]:
     """For each line the five edges of four stretches, and which of those fail."""
-    far = np.minimum(np.abs(betas) + 3.5, REACH + 2)
+    far = np.minimum(betas + 3.5, REACH + 2)
     middle = np.maximum(betas, np.minimum(start + 1, far - 2))
     nodes = np.column_stack([np.clip(start, -far, middle - 1), middle - 1, middle + 1, far])
     values, rows = np.empty_like(nodes), np.arange(len(nodes))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.linalg import norm
@@ -13,142 +13,211 @@ from femrel.arrays import Array, Mask
 from femrel.errors import AnalysisError
 from femrel.evaluation.evaluator import Evaluator
 from femrel.evaluation.tally import BudgetExhausted
-from femrel.methods.base import REACH, DesignPoint
+from femrel.methods.base import DesignPoint
+from femrel.methods.sampling.scouts import aimed_scouts, blind_scouts, telling_radius
 from femrel.methods.search.design_point import find_design_point
 
-_SMALLEST_SHARE = 0.005
-"""Regions are sought out to where a plane would hold this share of the first one's probability."""
+UNLOCATED = (
+    "Samples of a wider scatter failed in a region whose probability could not be found, as where "
+    "g jumps; pf may lie above its interval, and plain Monte Carlo sampling would tell."
+)
 
-_MOST_SCOUTS = 256
-_MOST_SEARCHES = 12
+_MOST_SCOUTS = 512
+_MOST_FREE_SCOUTS = 256
+_MOST_ROUNDS = 4
+_MOST_POINTS = 48
 _MOST_IN_VAIN = 3
 _SEARCH_STEPS = 20
 _SURPRISE = 0.25
 _MARGIN = 0.3
 _SAME = 0.98
 _BISECTIONS = 4
+_LEAD_ROUNDS = 6
+_LEAD_TRIALS = 8
 
 
 class Lead(DesignPoint):
     """A point of g = 0 from which no search converged: worth sampling around, but not reporting."""
 
 
-def further_design_points(
-    g: Evaluator, rng: np.random.Generator, known: Sequence[DesignPoint], solves: float
-) -> list[DesignPoint]:
-    """The known points and any others found within that many solves, nearest first.
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """What is known of where the failure domain lies."""
 
-    Scouts go out along the axes, to the mirror images of the nearest point, and at random. A search
-    starts from each at which g is well below what the known points' tangent planes say.
+    points: tuple[DesignPoint, ...]
+    """The nearest comes first."""
+
+    crowded: bool
+    """Whether new points were still turning up when the search had to end."""
+
+    unlocated: bool
+    """Whether several scouts failed in a region to which no search could find the way."""
+
+
+def failure_regions(
+    g: Evaluator, rng: np.random.Generator, known: Sequence[DesignPoint], solves: int
+) -> Regions:
+    """The known points, and any others that scouts lead to.
+
+    A search starts from each scout at which g is well below what the known points' tangent planes
+    say. About that many ``solves`` are spent in vain; those that find a point do not count.
     """
     g.stage("further design points")
-    points = list(known)
-    with g.budget(solves), suppress(BudgetExhausted, AnalysisError):
-        _Survey(g, points).run(rng)
-    return sorted(points, key=lambda point: abs(point.beta))
+    survey = _Survey(g, rng, list(known), solves)
+    budget = None if g.cheap.all() or g.remaining == np.inf else int(g.remaining / 3)
+    with g.budget(budget), suppress(BudgetExhausted, AnalysisError):
+        survey.run()
+    points = tuple(sorted(survey.points, key=lambda point: abs(point.beta)))
+    return Regions(points, survey.crowded, survey.unlocated)
 
 
 class _Survey:
-    """Adds to ``points`` as it goes, so that the budget may end it at any moment."""
+    """Keeps its findings up to date, so that the budget may end it at any moment."""
 
-    def __init__(self, g: Evaluator, points: list[DesignPoint]) -> None:
-        self._g, self._points = g, points
+    def __init__(
+        self, g: Evaluator, rng: np.random.Generator, points: list[DesignPoint], solves: int
+    ) -> None:
+        self._g, self._rng, self.points, self._left = g, rng, points, solves
+        self.crowded = self.unlocated = False
+        self._at_origin = self._side = 1.0
+
+    def run(self) -> None:
+        g, rng, every = self._g, self._rng, np.ones_like(self._g.cheap)
         self._at_origin = float(g.standard_values(np.zeros(g.space.dim))[0])
         self._side = 1.0 if self._at_origin > 0 else -1.0
-        self._beta = min((abs(point.beta) for point in points), default=REACH)
-        self._radius = min(math.sqrt(self._beta**2 - 2 * math.log(_SMALLEST_SHARE)), REACH)
+        most = int(min(self._left / 2, g.remaining / 2, _MOST_SCOUTS))
+        scouts = self._first_scouts(_MOST_SCOUTS if g.cheap.all() else most)
+        self._left -= most
+        for _ in range(_MOST_ROUNDS):
+            before = len(self.points)
+            self._follow_all(scouts)
+            # Where scouts find several regions, they may well have passed by others.
+            if len(self.points) < before + 2 or len(self.points) >= _MOST_POINTS:
+                return
+            scouts = blind_scouts(rng, self.points, every, int(min(most, g.remaining / 2)))
+        self.crowded = True
 
-    def run(self, rng: np.random.Generator) -> None:
-        g = self._g
-        scouts = np.vstack(
-            [
-                self._scouts(rng, g.cheap, _MOST_SCOUTS),
-                self._scouts(rng, np.ones_like(g.cheap), int(min(g.remaining / 2, _MOST_SCOUTS))),
-            ]
-        )
-        values = _values(g, scouts)
-        crossed = ~np.isnan(values) & ((values > 0) != (self._side > 0))
+    def _first_scouts(self, most: int) -> Array:
+        rng, cheap, points = self._rng, self._g.cheap, self.points
+        every = np.ones_like(cheap)
+        aimed = aimed_scouts(points, every, most + 2 * int(cheap.sum()))
+        dear = aimed[aimed[:, ~cheap].any(axis=1)][:most]
+        scouts = [dear, blind_scouts(rng, points, every, max(most - len(dear), most // 2))]
+        if cheap.any():
+            scouts.append(aimed_scouts(points, cheap, _MOST_FREE_SCOUTS))
+            scouts.append(blind_scouts(rng, points, cheap, _MOST_FREE_SCOUTS))
+        if cheap.any() and points:
+            # A dear variable may matter only once the cheap ones are near failure.
+            scouts.append(dear[~dear[:, cheap].any(axis=1)] + 0.7 * points[0].u * cheap)
+        return np.vstack(scouts)
+
+    def _follow_all(self, scouts: Array) -> None:
+        values = _values(self._g, scouts)
+        open_ = ~np.isnan(values)
+        crossed = open_ & ((values > 0) != (self._side > 0))
         levels = self._side * values / max(abs(self._at_origin), 1e-150)
         # Where a straight line through the two values puts g = 0.
         distances = norm(scouts, axis=1) / np.maximum(1 - levels, 1e-9)
-        open_, in_vain = ~np.isnan(values), 0
-        for _ in range(_MOST_SEARCHES):
+        in_vain, added = 0, 0
+        while True:
             open_ &= self._unexplained(scouts, levels, crossed)
-            if not open_.any() or in_vain == _MOST_IN_VAIN:
+            strays = open_ & crossed
+            self.crowded = added > 1 and not in_vain and bool(strays.any())
+            if not open_.any() or in_vain == _MOST_IN_VAIN or len(self.points) >= _MOST_POINTS:
                 return
-            rows = np.flatnonzero(open_ & crossed if (open_ & crossed).any() else open_)
+            rows = np.flatnonzero(strays if strays.any() else open_)
             row = rows[np.argmin(distances[rows])]
-            in_vain = 0 if self._follow(scouts[row], bool(crossed[row])) else in_vain + 1
+            # A failure that nothing explains is worth one search, whatever is left.
+            least = (6 * self._g.gradient_solves + 10) * bool(crossed[row] and not in_vain)
+            before, count = self._g.solves, len(self.points)
+            with self._g.budget(max(self._left, least)):
+                located = self._follow(scouts[row], bool(crossed[row]))
+            if len(self.points) > count:
+                in_vain, added = 0, added + 1
+            else:
+                in_vain, self._left = in_vain + 1, self._left - (self._g.solves - before)
+                self.unlocated |= not located and strays.sum() > 2
             open_ &= scouts @ scouts[row] < 0.9 * norm(scouts, axis=1) * norm(scouts[row])
-
-    def _scouts(self, rng: np.random.Generator, entries: Mask, most: int) -> Array:
-        """At most that many points, which differ from the origin only in those entries."""
-        dim = int(entries.sum())
-        if not dim:
-            return np.empty((0, len(entries)))
-        directions = np.empty((0, dim))
-        if self._points and (first := self._side * self._points[0].direction[entries]).any():
-            first = first / norm(first)
-            flips = [np.arange(dim) == entry for entry in np.flatnonzero(np.abs(first) > 0.3)]
-            directions = np.array([-first, *(np.where(flip, -first, first) for flip in flips)])
-        if 2 * dim <= most:
-            directions = np.vstack([directions[:1], np.eye(dim), -np.eye(dim), directions[1:]])
-        # A random direction has only 1 / sqrt(dim) of its length along any one design point.
-        length = max(self._radius, math.sqrt(dim) * float(np.clip(self._beta / 1.8, 1.0, 2.5)))
-        blind = rng.standard_normal((min(24 * (dim - 1), most), dim))
-        blind = np.clip(length * blind / norm(blind, axis=1)[:, None], -self._radius, self._radius)
-        chosen = np.vstack([self._radius * directions, blind])[:most]
-        scouts = np.zeros((len(chosen), len(entries)))
-        scouts[:, entries] = chosen
-        return scouts
+            open_[row] = False
 
     def _unexplained(self, u: Array, levels: Array, crossed: Mask) -> Mask:
         """``levels`` is g as a share of its value at the origin."""
-        if not self._points:
+        if not self.points:
             return crossed
-        betas = np.abs([point.beta for point in self._points])
-        short = betas - self._side * u @ np.array([point.direction for point in self._points]).T
+        betas = np.abs([point.beta for point in self.points])
+        short = self._short(u)
         expected = np.minimum(np.min(short / np.maximum(betas, 0.1), axis=1), 1.0)
         return (short.min(axis=1) > _MARGIN) & (crossed | (levels < expected - _SURPRISE))
 
     def _follow(self, u: Array, crossed: bool) -> bool:
-        """Search from a scout, and say whether that added a point."""
-        lead = None
-        if crossed:
-            u = self._boundary(u)
-            lead = Lead(self._side * float(norm(u)), self._side * u / norm(u))
-        found = None
-        try:
-            with suppress(AnalysisError):
-                search = find_design_point(
-                    self._g, u, tolerance=0.01, max_steps=_SEARCH_STEPS, probe=False
-                )
-                found = search.point
-        finally:
-            added = self._add(found or lead)
-        return added
+        """Search from a scout. False if it failed in a region whose distance is still unknown."""
+        point = inside = None
+        with suppress(BudgetExhausted, AnalysisError):
+            start = inside = self._boundary(u) if crossed else self._downhill(u)
+            if inside is not None and norm(inside) > telling_radius(self.points) + _MARGIN:
+                # Among many variables a scout is far from the origin even if its region is near.
+                (value,), (slope,) = self._g.standard_gradients(inside)
+                if not slope.any():
+                    return self._add_lead(inside)
+                start = slope * (slope @ inside - value) / (slope @ slope)
+            point = find_design_point(
+                self._g,
+                u if start is None else start,
+                tolerance=0.01,
+                max_steps=_SEARCH_STEPS,
+                probe=False,
+            ).point
+        if point and self._is_new(point):
+            self.points.append(point)
+        elif inside is not None:
+            # From an island or a corner, a search is apt to slide off to a point already known.
+            self._add_lead(inside)
+        return True
+
+    def _crossed(self, u: Array) -> Mask:
+        return (self._g.standard_values(u) > 0) != (self._side > 0)
 
     def _boundary(self, u: Array) -> Array:
         """The point just past g = 0 on the way to u."""
         near, far = 0.0, 1.0
         for _ in range(_BISECTIONS):
             middle = (near + far) / 2
-            if self._side * _values(self._g, middle * u[None])[0] <= 0:
-                far = middle
-            else:
-                near = middle
+            near, far = (near, middle) if self._crossed(middle * u)[0] else (middle, far)
         return far * u
 
-    def _add(self, point: DesignPoint | None) -> bool:
-        if point is None or not 0 < self._side * point.beta <= self._radius + _MARGIN:
+    def _downhill(self, u: Array) -> Array | None:
+        """The point one Newton step from u, if that is past g = 0."""
+        (value,), (slope,) = self._g.standard_gradients(u)
+        if not abs(value) < norm(slope):
+            return None
+        u = u - 1.02 * value * slope / (slope @ slope)
+        return u if self._crossed(u)[0] else None
+
+    def _add_lead(self, u: Array) -> bool:
+        """Bring a point past g = 0 nearer by trial and error. False if it is too far for that."""
+        if norm(u) > 1.5 * telling_radius(self.points):
             return False
-        if any(
-            point.direction @ other.direction > _SAME and abs(point.beta) > abs(other.beta) - 0.5
-            for other in self._points
-        ):
-            return False
-        self._points.append(point)
+        with suppress(BudgetExhausted, AnalysisError):
+            for _ in range(_LEAD_ROUNDS):
+                trials = u * (1 - self._rng.random((_LEAD_TRIALS, len(u))) ** 4)
+                u = min([u, *trials[self._crossed(trials)]], key=lambda trial: trial @ trial)
+        lead = Lead(self._side * float(norm(u)), self._side * u / norm(u))
+        if self._is_new(lead) and (not self.points or self._short(u[None]).min() > _MARGIN):
+            self.points.append(lead)
         return True
+
+    def _short(self, u: Array) -> Array:
+        """How far each row stops short of each known point's tangent plane."""
+        directions = np.array([point.direction for point in self.points])
+        return np.abs([point.beta for point in self.points]) - self._side * u @ directions.T
+
+    def _is_new(self, point: DesignPoint) -> bool:
+        if not 0 < self._side * point.beta <= telling_radius(self.points) + _MARGIN:
+            return False
+        return not any(
+            point.direction @ other.direction > _SAME and abs(point.beta) > abs(other.beta) - 0.5
+            for other in self.points
+        )
 
 
 def _values(g: Evaluator, u: Array) -> Array:

@@ -1,30 +1,24 @@
-"""Subset simulation (Au and Beck 2001), with the chains of Papaioannou et al. 2015."""
+"""Subset simulation (Au and Beck 2001), with a test for the regions that its levels lead past."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
 
-from femrel.arrays import Array, Indices
+from femrel.arrays import Array
 from femrel.evaluation.evaluator import Evaluator
-from femrel.methods.base import REACH, Estimate
-from femrel.methods.sampling.average import Average, binomial_interval
-from femrel.methods.sampling.sampler import Sampler, allowance, record, rows_at_once, shortfall
-from femrel.methods.sampling.shares import failure_shares
+from femrel.methods.base import Estimate
+from femrel.methods.sampling.adaptive import FEWEST_SOLVES, guided
+from femrel.methods.sampling.descent import subset_simulation
+from femrel.methods.sampling.regions import UNLOCATED, failure_regions
+from femrel.methods.sampling.sampler import Sampler, allowance, has_budget
 from femrel.methods.system import with_modes
 
-CHAIN = 8
-"""The length of a chain. One sample in that many goes on to the next level."""
-
-_MOST_SOLVES = 2_000_000
-_CHAINS = 256
-_FEWEST_CHAINS = 4
-_LEVELS_PLANNED = 8
-_BEST_ACCEPTANCE = 0.44
-_STEADY = 0.1
+_SURVEY_SOLVES = 600
+_TEST_SOLVES = 4000
+_TEST_SHARE = 0.15
+_LEAST_BUDGET_TO_SHARE = 2000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,162 +26,39 @@ class SubsetSimulation(Sampler):
     """Reaches a rare failure through a chain of likelier events. It needs no design point."""
 
     def _estimate(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
-        return with_modes(g, subset_simulation(g, rng, self.cov))
+        budget = None
+        if has_budget(g) and g.remaining >= _LEAST_BUDGET_TO_SHARE:
+            budget = int(g.remaining - min(_TEST_SHARE * g.remaining, _TEST_SOLVES))
+        with g.budget(budget):
+            estimate, failures = subset_simulation(g, rng, self.cov)
+        # Plain samples lead past nothing.
+        if estimate.details.get("levels") != 1 and allowance(g, _TEST_SOLVES) >= 4 * FEWEST_SOLVES:
+            estimate = _tested(g.whole(), rng, self.cov, estimate, failures)
+        return with_modes(g, estimate)
 
 
-@dataclass(frozen=True, eq=False)
-class Descent:
-    """One run, as it stood at its last level."""
-
-    plain: Array
-    """g at the independent samples that it began with."""
-
-    probability: float
-    """That of the last level."""
-
-    u: Array
-    values: Array
-    ancestors: Indices
-    """The independent sample that each of the last ones descends from."""
-
-    cost: int
-    cut_short: bool
-
-    @property
-    def failures(self) -> Array:
-        """The last samples that fail."""
-        return self.u[self.values <= 0]
-
-    @property
-    def terms(self) -> Array:
-        """For each first sample, the probability that its descendants stand for. The mean is pf.
-
-        Families are nearly independent, so their scatter includes the correlation both within
-        and between levels (Chan and Lai 2013), which Au and Beck's formula leaves out.
-        """
-        failed = self.ancestors[self.values <= 0]
-        return self.probability * np.bincount(failed, minlength=len(self.plain))
-
-
-def subset_simulation(
-    g: Evaluator, rng: np.random.Generator, cov: float, first: Descent | None = None
+def _tested(
+    g: Evaluator, rng: np.random.Generator, cov: float, own: Estimate, failures: Array
 ) -> Estimate:
-    """Repeat independent runs until pf has that c.o.v. ``first`` is one that is already made."""
-    g.stage("subset simulation")
-    left = allowance(g, _MOST_SOLVES)
-    if first is None:
-        first = descend(g, rng, left)
-        left -= first.cost
-    if not len(first.failures):
-        return without_failure(first)
-    average, plain, run = Average(), [], first
-    failures, weights, room = [], [], rows_at_once(g.space.dim)
-    while True:
-        average.add(run.terms)
-        plain.append(run.plain)
-        if room > 0:
-            failures.append(run.failures)
-            weights.append(np.full(len(run.failures), run.probability))
-            room -= len(run.failures)
-        record(g, average.mean, average.cov)
-        settled = average.needed(cov) <= average.count and average.unsteadiness <= _STEADY
-        if (settled := settled and not first.cut_short) or left < first.cost:
-            break
-        run = descend(g, rng, left, len(first.plain) // CHAIN)
-        left -= run.cost
-    values = np.concatenate(plain)
-    failed, rare = int(np.sum(values <= 0)), first.probability < 1
-    estimate = Estimate(
-        pf=average.mean,
-        interval=average.interval if rare else binomial_interval(failed, len(values)),
-        warnings=() if settled else (shortfall(g, average.cov, cov),),
-        details={"runs": len(plain), "samples_per_level": len(first.plain)},
-    )
-    if not rare and len(plain) == 1 and failed == len(values):
-        everything = f"All {failed:,} plain samples failed, so pf is too near 1 to tell from it."
-        return with_moments(replace(estimate, pf=1.0, warnings=(everything,)), values)
-    shares = failure_shares(
-        g.space, np.vstack(failures), np.concatenate(weights), 2 * CHAIN if rare else 1
-    )
-    return with_moments(replace(estimate, shares=shares), values)
+    """The estimate, unless samples around the regions that scouts find show a larger pf.
 
-
-def descend(g: Evaluator, rng: np.random.Generator, most: int, chains: int = 0) -> Descent:
-    """One run of at most ``most`` solves, down to failure or as far as g falls within reach."""
-    if not chains:
-        affordable = max(most // (_LEVELS_PLANNED * CHAIN), _FEWEST_CHAINS)
-        chains = min(_CHAINS, affordable, 8 * rows_at_once(g.space.dim) // CHAIN)
-    count = min(chains * CHAIN, most)
-    u = rng.standard_normal((count, g.space.dim))
-    values = plain = g.standard_values(u) if count else np.empty(0)
-    ancestors, probability, cost, step = np.arange(count), 1.0, count, 0.6
-    cut_short = count < chains * CHAIN
-    while not cut_short and probability > ndtr(-REACH):
-        threshold = _threshold(values)
-        if threshold is None:
-            break
-        seeds = np.flatnonzero(values < threshold)
-        if cut_short := cost + count - chains > most:
-            break
-        probability *= len(seeds) / count
-        # Ties can leave more or fewer seeds than chains; each then has an equal chance of one.
-        picks = (rng.random() + np.arange(chains)) * len(seeds) / chains
-        seeds = rng.permutation(seeds)[picks.astype(int)]
-        u, values, step = _chains(g, rng, u[seeds], values[seeds], threshold, step)
-        ancestors = np.tile(ancestors[seeds], CHAIN)
-        cost += count - chains
-    return Descent(plain, probability, u, values, ancestors, cost, cut_short)
-
-
-def without_failure(run: Descent) -> Estimate:
-    """The answer from a run that met no failure."""
-    count = len(run.plain)
-    # Samples in a chain are alike, so below the first level only the chains count.
-    independent = count if run.probability == 1 else count // CHAIN
-    high = run.probability * binomial_interval(0, independent)[1]
-    if run.cut_short:
-        why = "the budget ran out; raise max_solves"
-    elif run.probability > ndtr(-REACH):
-        why = "g fell no further"
-    else:
-        why = f"it passed beta = {REACH:g}"
+    The levels follow g downhill, so they miss a region toward which g falls late and steeply
+    (Breitung 2019). A scout needs only to land in it.
+    """
+    regions = failure_regions(g, rng, (), _SURVEY_SOLVES)
+    points, other = [point for point in regions.points if point.beta > 0], None
+    if points and not regions.crowded:
+        with g.budget(_TEST_SOLVES):
+            other = guided(g, rng, cov, points, failures)
+    if not (other and other.interval and own.interval and other.pf > own.pf):
+        unseen = regions.unlocated and not own.pf
+        return replace(own, warnings=(*own.warnings, *[UNLOCATED] * unseen))
+    if own.pf and other.interval[0] <= own.interval[1]:
+        return own
+    if other.warnings and allowance(g, _TEST_SOLVES) >= _TEST_SOLVES:
+        other = guided(g, rng, cov, points, failures) or other
     warning = (
-        f"No failure was found by subset simulation in {run.cost:,} samples, which put pf below "
-        f"{high:.2g} before {why}."
+        f"The levels of subset simulation led past a failure region, and gave pf = {own.pf:.3g}; "
+        "the value reported is from importance sampling around the regions found."
     )
-    return with_moments(Estimate(pf=0.0, interval=(0.0, high), warnings=(warning,)), run.plain)
-
-
-def with_moments(estimate: Estimate, plain: Array) -> Estimate:
-    """The estimate with g's mean and deviation, from its values at independent samples."""
-    if len(plain) < 2:
-        return estimate
-    return replace(estimate, g_mean=float(plain.mean()), g_std=float(plain.std(ddof=1)))
-
-
-def _threshold(values: Array) -> float | None:
-    """The next level is g below this. None where enough samples fail, or all have one value."""
-    ordered = np.sort(values)
-    threshold = ordered[len(ordered) // CHAIN]
-    if threshold <= 0 or ordered[0] == ordered[-1]:
-        return None
-    if threshold == ordered[0]:
-        return float(ordered[ordered > threshold][0])
-    return None if ordered[ordered < threshold][-1] <= 0 else float(threshold)
-
-
-def _chains(
-    g: Evaluator, rng: np.random.Generator, u: Array, values: Array, threshold: float, step: float
-) -> tuple[Array, Array, float]:
-    """Chains from these seeds that keep g below the threshold, and the step that suited them."""
-    states, levels = [u], [values]
-    for move in range(1, CHAIN):
-        # This move leaves the standard normal law as it is, in any number of dimensions.
-        trial = math.sqrt(1 - step**2) * u + step * rng.standard_normal(u.shape)
-        tried = g.standard_values(trial)
-        accepted = tried < threshold
-        u, values = np.where(accepted[:, None], trial, u), np.where(accepted, tried, values)
-        states.append(u)
-        levels.append(values)
-        step = min(step * math.exp((accepted.mean() - _BEST_ACCEPTANCE) / math.sqrt(move)), 1.0)
-    return np.vstack(states), np.concatenate(levels), step
+    return replace(other, g_mean=own.g_mean, g_std=own.g_std, warnings=(warning, *other.warnings))
