@@ -13,13 +13,12 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.linalg import norm
 
 from femrel.arrays import Array
 from femrel.errors import AnalysisError
 from femrel.evaluation.evaluator import DIFFERENCE_STEP, Evaluator
 from femrel.methods.base import REACH, DesignPoint
-from femrel.methods.search.geometry import nearest_in_half_spaces, spread_directions
+from femrel.methods.search.geometry import nearest_in_half_spaces, norm, spread_directions
 
 Smooth = Callable[[Array], tuple[float, Array]]
 """A cheap function of one point u, which gives g and dg/du."""
@@ -215,7 +214,7 @@ class _Walk:
         else:
             value, gradient = self._g(u)
         self._seen.append((u, float(value)))
-        return _Plane(u, float(value), gradient, float(norm(gradient)))
+        return _Plane(u, float(value), gradient, norm(gradient))
 
     def _value(self, u: Array, slope: bool = True) -> float:
         """g, or NaN where it has none. With ``slope``, a gradient that is free is made ready."""
@@ -227,14 +226,14 @@ class _Walk:
             else:
                 value = self._g.standard_values(u)[0]
         except AnalysisError as error:
-            self._undefined.append((float(norm(u)), str(error)))
+            self._undefined.append((norm(u), str(error)))
             return np.nan
         self._seen.append((u, float(value)))
         return float(value)
 
     def _arrived(self, tolerance: float) -> Search | None:
         here = self._planes[-1]
-        distance = float(norm(here.u))
+        distance = norm(here.u)
         allowed = tolerance * max(distance, 1.0)
         if norm(here.beta * here.direction - here.u) <= allowed:
             return self.ended("found", DesignPoint(here.beta, here.direction))
@@ -275,15 +274,15 @@ class _Walk:
         if not descent < 0:
             return None
         length = 1.0
-        for attempt in range(_BACKTRACKS):
+        for _ in range(_BACKTRACKS):
             u = _within_reach(here.u + length * step)
             value = self._value(u)
             if (reached := merit(u, value)) <= level + 1e-3 * length * descent:
                 return u
-            if attempt == 0 and distance and abs(value) < 0.3 * here.slope * norm(step):
+            if distance and abs(value) < 0.3 * here.slope * length * norm(step):
                 # A good step along a curved surface leaves it slightly; step back onto it.
                 u = _within_reach(u + value / here.slope * here.direction)
-                if merit(u, self._value(u)) <= level + 1e-3 * descent:
+                if merit(u, self._value(u)) <= level + 1e-3 * length * descent:
                     return u
             least = -descent * length / (2 * (reached - level - length * descent))
             length *= float(np.clip(least, 0.2, 0.6)) if np.isfinite(least) else 0.6
@@ -334,4 +333,4 @@ class _Walk:
 
 
 def _within_reach(u: Array) -> Array:
-    return u * (RIM / max(float(norm(u)), RIM))
+    return u * (RIM / max(norm(u), RIM))

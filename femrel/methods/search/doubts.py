@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.linalg import norm
 from scipy.special import ndtr
 
 from femrel.arrays import Array
-from femrel.errors import AnalysisError
-from femrel.evaluation.evaluator import Evaluator
-from femrel.evaluation.tally import BudgetExhausted
 from femrel.methods.base import REACH, DesignPoint, Estimate, NoEstimate
 from femrel.methods.search.design_point import Search
 
@@ -47,25 +44,9 @@ def within_reach(u: Array) -> bool:
     return bool(norm(u) <= REACH)
 
 
-def opposite(point: DesignPoint) -> Array:
-    """Where one call shows a mirror image of the design point, as a two-sided limit has."""
-    return -np.copysign(telling_distance(point.beta), point.beta) * point.direction
-
-
 def telling_distance(beta: float) -> float:
     """How far a second design point may lie and still matter beside one at ``beta``."""
     return float(min(np.sqrt(beta**2 - 2 * np.log(_MATTERS)), abs(beta) + 1, REACH))
-
-
-def try_points(g: Evaluator, points: Iterable[Array]) -> Seen:
-    """g at those of the points where it has a value and the budget allows."""
-    seen = []
-    for u in points:
-        try:
-            seen.append((u, float(g.standard_values(u)[0])))
-        except (AnalysisError, BudgetExhausted):
-            continue
-    return seen
 
 
 def strays(points: Sequence[DesignPoint], seen: Seen) -> list[Array]:
@@ -111,5 +92,5 @@ def undefined_warnings(
         )
     return (
         f"g had no value at {len(undefined)} trial point{'s' * (len(undefined) > 1)}, the nearest "
-        f"{distance:.3g} deviations out, which the search went round. {message}",
+        f"{distance:.3g} deviations out, which the method went round. {message}",
     )

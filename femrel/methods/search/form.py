@@ -12,6 +12,7 @@ from pydantic import Field
 from scipy.special import ndtr
 
 from femrel.arrays import Array
+from femrel.errors import AnalysisError
 from femrel.evaluation.evaluator import DIFFERENCE_STEP, Evaluator
 from femrel.evaluation.tally import BudgetExhausted
 from femrel.methods.base import DesignPoint, Estimate, NoEstimate
@@ -19,6 +20,7 @@ from femrel.methods.search import doubts
 from femrel.methods.search.design_point import Search, find_design_point
 from femrel.methods.search.first_order import first_order_pf
 from femrel.methods.search.geometry import distinct, spread_directions
+from femrel.methods.search.probes import Probed, probe
 from femrel.methods.system import ModeByMode
 
 _MOST_AXES_SURVEYED = 4
@@ -44,25 +46,28 @@ class FORM(ModeByMode):
     """The step of finite differences, in deviations. Raise it for a solver with noisy results."""
 
     def _estimate(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
-        return self._first_order(g)[0]
+        return self._first_order(g, test_bend=True)[0]
 
-    def _first_order(self, g: Evaluator) -> tuple[Estimate, list[Search]]:
+    def _first_order(self, g: Evaluator, test_bend: bool) -> tuple[Estimate, list[Search]]:
         """The estimate, and the search that ended at each of the design points that it counts."""
         g.stage("design point")
-        first = self._search(g, np.zeros(g.space.dim), probe=True)
+        first = self._search(g, np.zeros(g.space.dim), first=True)
         searches, seen = [first], list(first.seen)
         radius = doubts.telling_distance(first.point.beta) if first.point else 3.0
         starts = list(radius * spread_directions(g.space.dim, self.starts - 1))
         if first.point:
-            seen += doubts.try_points(g, _survey(first.point))
+            probed = _probed(g, first, test_bend, _MOST_AXES_SURVEYED)
+            seen += probed.seen
             starts += doubts.strays([first.point], seen)[:_MOST_FOLLOW_UPS]
         warnings = []
         for start in starts:
             g.stage("further design points")
             try:
-                searches.append(self._search(g, start, probe=False))
+                searches.append(self._search(g, start))
             except NoEstimate:
                 warnings.append("The search for further design points was cut short.")
+            except AnalysisError as error:
+                warnings.append(f"A search for further design points was given up. {error}")
         seen += [sample for search in searches[1:] for sample in search.seen]
         undefined = [trial for search in searches for trial in search.undefined]
         points = distinct([search.point for search in searches if search.point])
@@ -70,20 +75,23 @@ class FORM(ModeByMode):
             counted = points if self.starts > 1 else points[:1]
             estimate = Estimate(pf=first_order_pf(counted), design_points=tuple(counted))
             ends = [next(s for s in searches if s.point is point) for point in counted]
-            warnings += _doubts(points, ends, seen)
-            if self.starts > 1:
+            if not first.point or len(distinct([first.point, points[0]])) > 1:
+                probed = _probed(g, ends[0], test_bend, 0)
+                seen += probed.seen
+            warnings += [*_doubts(points, ends, seen), *probed.warnings]
+            if len(searches) > 1:
                 g.record(beta=points[0].beta)
         else:
             estimate, ends = _without_point(first), []
         warnings += doubts.undefined_warnings(undefined, estimate)
         return replace(estimate, warnings=(*estimate.warnings, *warnings)), ends
 
-    def _search(self, g: Evaluator, start: Array, probe: bool) -> Search:
+    def _search(self, g: Evaluator, start: Array, first: bool = False) -> Search:
         betas = [np.nan]
 
         def on_step(beta: float) -> None:
             betas.append(beta)
-            if probe:
+            if first:
                 g.record(beta=beta)
 
         try:
@@ -93,7 +101,7 @@ class FORM(ModeByMode):
                 tolerance=self.tolerance,
                 max_steps=self.max_iterations,
                 difference_step=self.difference_step,
-                probe=probe,
+                probe=first,
                 on_step=on_step,
             )
         except BudgetExhausted:
@@ -105,11 +113,10 @@ class FORM(ModeByMode):
             ) from None
 
 
-def _survey(point: DesignPoint) -> Array:
-    """Points at which a few calls could show a second failure region."""
-    dim, opposite = len(point.direction), doubts.opposite(point)
-    around = spread_directions(dim, 2 * dim if dim <= _MOST_AXES_SURVEYED else 0)
-    return np.vstack([opposite, norm(opposite) * around[np.abs(around @ point.direction) < 0.7]])
+def _probed(g: Evaluator, end: Search, test_bend: bool, most_axes: int) -> Probed:
+    assert end.point is not None
+    slope = float(norm(end.gradient)) if test_bend and not end.corner else None
+    return probe(g, end.point, slope, most_axes)
 
 
 def _doubts(points: Sequence[DesignPoint], ends: Sequence[Search], seen: doubts.Seen) -> list[str]:
@@ -119,7 +126,7 @@ def _doubts(points: Sequence[DesignPoint], ends: Sequence[Search], seen: doubts.
     if others:
         warnings.append(
             f"There is a further design point at a distance of {', '.join(others)}, which pf "
-            f"leaves out; give several starts, {doubts.SAMPLE_INSTEAD}."
+            f"leaves out; give FORM several starts, {doubts.SAMPLE_INSTEAD}."
         )
     if ends[0].corner:
         warnings.append(

@@ -12,6 +12,11 @@ from femrel.arrays import Array
 from femrel.methods.base import DesignPoint
 
 
+def norm(vector: Array) -> float:
+    """Its length."""
+    return float(np.linalg.norm(vector))
+
+
 def spread_directions(dim: int, count: int) -> Array:
     """At most ``count`` unit vectors in opposite pairs: the axes if they fit, then oblique ones."""
     if dim == 1:

@@ -19,6 +19,7 @@ from femrel.methods.search.first_order import first_order_pf
 from femrel.methods.search.form import FORM
 from femrel.methods.search.geometry import distinct
 from femrel.methods.search.paraboloid import FORMULAS, Paraboloid, curvature_solves, paraboloid_at
+from femrel.methods.search.probes import values_where_defined
 
 _NEARLY_SPHERICAL = 0.1
 _WORST_MISFIT = 0.5
@@ -37,7 +38,7 @@ class SORM(FORM):
 
     def _estimate(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
         refuse_if_dear(g, "SORM", curvature_solves(g))
-        first, ends = self._first_order(g)
+        first, ends = self._first_order(g, test_bend=False)
         if not ends:
             return first
         g.stage("curvatures")
@@ -75,7 +76,7 @@ class SORM(FORM):
         if fit.flatness >= 0:
             return [fit]
         aside = fit.axes[np.argmin(fit.point.beta * fit.curvatures)] * abs(fit.point.beta) / 2
-        searches = [self._search(g, end.u + side * aside, probe=False) for side in (1, -1)]
+        searches = [self._search(g, end.u + side * aside) for side in (1, -1)]
         nearer = [s for s in searches if s.point and abs(s.point.beta) < abs(fit.point.beta)]
         return [paraboloid_at(g, search, self.curvature_step) for search in nearer] or [fit]
 
@@ -102,11 +103,11 @@ def _doubts(g: Evaluator, fit: Paraboloid) -> list[str]:
     # The probability lies about this far along each axis; is g still zero on the paraboloid there?
     widths = np.minimum(1.5 / np.sqrt(1 + fit.point.beta * fit.curvatures), 3.0)
     ends = sorted({0, len(widths) - 1})
-    seen = doubts.try_points(g, [fit.on(i, side * widths[i]) for i in ends for side in (1, -1)])
-    misfit = max((abs(value) / fit.slope for _, value in seen), default=0.0)
+    u = np.array([fit.on(i, side * widths[i]) for i in ends for side in (1, -1)])
+    misfit = np.nanmax(np.abs(values_where_defined(g, u)[0]), initial=0.0) / fit.slope
     if misfit * max(abs(fit.point.beta), 1) <= _WORST_MISFIT:
         return []
     return [
-        f"Beside the design point g = 0 is about {misfit:.2g} deviations off the fitted paraboloid, "
-        f"so pf may be far off; {doubts.SAMPLE_INSTEAD}."
+        f"Beside the design point g = 0 is about {misfit:.2g} deviations off the fitted "
+        f"paraboloid, so pf may be far off; {doubts.SAMPLE_INSTEAD}."
     ]

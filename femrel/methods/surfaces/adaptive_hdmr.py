@@ -112,7 +112,7 @@ class _Terms(Scheduled):
         return Polynomial(constant, linear, square)
 
     def _nearest_corners(self, axial: Polynomial, low: Array, high: Array) -> Array:
-        """Eq. 24: of each pair's four corners, that at which the univariate terms give least |g|."""
+        """Eq. 24: of each pair's four corners, that where the univariate terms give least |g|."""
         i, j = self._pairs.T
         corners = np.array(
             [np.c_[one[i], other[j]] for one in (low, high) for other in (low, high)]

@@ -19,6 +19,7 @@ from femrel.evaluation.tally import BudgetExhausted
 from femrel.methods.base import DesignPoint, Estimate, NoEstimate
 from femrel.methods.search import doubts
 from femrel.methods.search.design_point import Smooth, find_design_point
+from femrel.methods.search.probes import probe, values_where_defined
 from femrel.methods.surfaces.plan import Move, Plan, Surface
 from femrel.methods.surfaces.polynomial import Polynomial
 
@@ -28,6 +29,7 @@ _WIDEST_ANGLE = np.radians(12)
 _LEAST_SHARE = 1 / 8
 _LEAST_NARROWING = 1e-3
 _RETREATS = 4
+_MOST_AXES_SURVEYED = 2
 
 
 class Loop:
@@ -40,18 +42,58 @@ class Loop:
         self._mean = self._space.to_standard(self._centre)
         self._reached = Estimate(pf=np.nan)
         self._points: list[DesignPoint] = []
-        self._undefined: list[tuple[float, str]] = []
         self._notes: list[str] = []
         self._narrowing, self._share, self._stride = 1.0, 1.0, np.inf
-        self._rootless, self._rescued = 0, False
+        self._steps, self._rootless, self._rescued = 0, 0, False
 
     def run(self, max_steps: int) -> Estimate:
         """The estimate; ``NoEstimate`` if the steps or the solves run out first."""
         self._g.stage("response surface")
+        estimate = self._settled(max_steps)
+        if estimate.design_points:
+            estimate = self._nearer(estimate, max_steps)
+            strays = doubts.stray_warnings(estimate.design_points, self._sampler.seen)
+            estimate = replace(estimate, warnings=(*estimate.warnings, *strays))
+        return self._reported(estimate)
+
+    def _nearer(self, estimate: Estimate, max_steps: int) -> Estimate:
+        """The estimate; or a second run's, if a sample shows that g = 0 comes nearer elsewhere."""
+        distance = abs(estimate.design_points[0].beta)
+        strays = doubts.strays(estimate.design_points, self._sampler.seen)
+        if not strays:
+            return estimate
+        start = strays[0]
+        if norm(start) > 0.97 * distance:
+            start = start * (0.97 * distance / norm(start))
+            if not values_where_defined(self._g, start[None])[0][0] * self._plan.at_means < 0:
+                return estimate
+        self._g.stage("nearer design point")
+        self._start_from(start)
         try:
-            for step in range(max_steps):
-                if estimate := self._step(step):
-                    return self._reported(estimate)
+            again = self._settled(max_steps)
+        except (NoEstimate, AnalysisError):
+            return estimate
+        if not again.design_points or abs(again.design_points[0].beta) > 0.99 * distance:
+            return estimate
+        self._notes.append(
+            f"The steps first settled at a distance of {distance:.4g}, and began again from a "
+            "sample that showed a nearer design point."
+        )
+        # It stays among the samples, so that a warning names it if it matters to pf.
+        self._sampler.seen.append((estimate.design_points[0].u, -self._plan.at_means))
+        return again
+
+    def _start_from(self, u: Array) -> None:
+        self._centre, self._points = self._space.to_physical(u), []
+        self._narrowing /= 2
+        self._rootless, self._share, self._stride = 0, 1.0, np.inf
+
+    def _settled(self, max_steps: int) -> Estimate:
+        try:
+            for _ in range(max_steps):
+                self._steps += 1
+                if estimate := self._step(self._steps - 1):
+                    return estimate
         except BudgetExhausted:
             raise self._failure(
                 f"has not converged after {self._g.solves} solves, and its next step would pass "
@@ -63,8 +105,7 @@ class Loop:
         )
 
     def _step(self, step: int) -> Estimate | None:
-        factor = self._plan.factor(step) * self._narrowing
-        surface = self._plan.fit(self._centre, factor, step)
+        surface, factor = self._fitted(step)
         on_u = partial(self._on_standard, surface, self._centre)
         middle = self._space.to_standard(self._centre)
         rows = partial(self._on_rows, surface, self._centre)
@@ -78,9 +119,22 @@ class Loop:
         u, value = self._visit(middle, point.u)
         slope = float(norm(on_u(point.u)[1]))
         if step and u is not middle and self._converged(middle, u, value / slope):
-            return self._checked(point, factor)
+            return self._checked(point, factor, slope)
         self._move(step, middle, u, value, value / slope)
         return None
+
+    def _fitted(self, step: int) -> tuple[Surface, float]:
+        """The surface and its deviation factor, which is halved while g lacks a value there."""
+        centre = norm(self._space.to_standard(self._centre))
+        while True:
+            factor = self._plan.factor(step) * self._narrowing
+            try:
+                return self._plan.fit(self._centre, factor, step), factor
+            except AnalysisError:
+                undefined = self._sampler.undefined
+                if len(undefined) > 2 * _RETREATS or np.isclose(undefined[-1][0], centre):
+                    raise
+                self._narrowing /= 2
 
     def _on_standard(self, surface: Surface, centre: Array, u: Array) -> tuple[float, Array]:
         sampler, gradient = self._sampler, np.zeros(len(u))
@@ -107,8 +161,7 @@ class Loop:
             try:
                 take = self._sampler.gradients(x)[0] if self._exact else self._sampler.values(x)
                 return u, float(take[0])
-            except AnalysisError as error:
-                self._undefined.append((float(norm(u)), str(error)))
+            except AnalysisError:
                 u = (middle + u) / 2
         return middle, float(self._sampler.values(self._centre)[0])
 
@@ -174,19 +227,17 @@ class Loop:
         start = min(other, key=lambda u: float(norm(u))) if other else self._mean
         search = find_design_point(self._g, start, tolerance=0.02)
         self._sampler.seen += search.seen
-        self._undefined += search.undefined
+        self._sampler.undefined += search.undefined
         if search.outcome == "out of reach" and not other:
             searched = f"the fitted surface has no zero there; {doubts.searched(search)}"
             return replace(doubts.out_of_reach(safe, searched), surface=self._reached.surface)
         self._notes.append(
             "A surface had no zero, so the centre was moved by a search on g itself."
         )
-        self._centre, self._points = self._space.to_physical(search.u), []
-        self._narrowing /= 2
-        self._rootless, self._share, self._stride = 0, 1.0, np.inf
+        self._start_from(search.u)
         return None
 
-    def _checked(self, point: DesignPoint, factor: float) -> Estimate:
+    def _checked(self, point: DesignPoint, factor: float, slope: float) -> Estimate:
         """The estimate, with the doubts that a few more calls can raise."""
         g, warnings = self._g, []
         affordable = g.gradient_solves <= min(g.remaining, 2 * self._plan.cost())
@@ -197,12 +248,13 @@ class Loop:
                 "that of g, so a nearer point may exist and pf may be far off; try a smaller "
                 f"deviation_factor, {doubts.SAMPLE_INSTEAD}."
             )
-        seen = [*self._sampler.seen, *doubts.try_points(g, [doubts.opposite(point)])]
-        return replace(self._reached, warnings=(*warnings, *doubts.stray_warnings([point], seen)))
+        probed = probe(g, point, slope, _MOST_AXES_SURVEYED)
+        self._sampler.seen += probed.seen
+        return replace(self._reached, warnings=(*warnings, *probed.warnings))
 
     def _reported(self, estimate: Estimate) -> Estimate:
         estimate = self._described(estimate)
-        undefined = doubts.undefined_warnings(self._undefined, estimate)
+        undefined = doubts.undefined_warnings(self._sampler.undefined, estimate)
         return replace(estimate, warnings=(*estimate.warnings, *undefined))
 
     def _described(self, estimate: Estimate) -> Estimate:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from femrel.arrays import Array, Indices
+from femrel.errors import AnalysisError
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import REACH
 from femrel.methods.search.cost import used
@@ -28,6 +30,8 @@ class Sampler:
         self.dim = len(self.used)
         self.std = self.space.std[self.used]
         self.seen: list[tuple[Array, float]] = []
+        self.undefined: list[tuple[float, str]] = []
+        """The distance and the error of each sample at which g had no value."""
         self._least, self._most = self._marginal(np.outer([-REACH, REACH], np.ones(g.space.dim)))
 
     def offsets(self, centre: Array, x: Array) -> Array:
@@ -59,11 +63,13 @@ class Sampler:
     def values(self, x: Array) -> Array:
         """g at rows of x."""
         x = np.atleast_2d(x)
-        return self._noted(x, self.g.values(x))
+        with self._noting_errors(x):
+            return self._noted(x, self.g.values(x))
 
     def gradients(self, x: Array) -> tuple[Array, Array]:
         """g, and its slope per unit of offset, at rows of x."""
-        values, slopes = self.g.gradients(x)
+        with self._noting_errors(x):
+            values, slopes = self.g.gradients(x)
         return self._noted(x, values), slopes[:, self.used] * self.std
 
     def along(self, centre: Array, variables: Indices, offsets: Array) -> Array:
@@ -82,6 +88,23 @@ class Sampler:
 
     def _marginal(self, z: Array) -> Array:
         return self.space.to_physical(self.space.decorrelated(z))
+
+    @contextmanager
+    def _noting_errors(self, x: Array) -> Iterator[None]:
+        """Note the nearest of the points that has no value, which tells if that matters to pf."""
+        try:
+            yield
+        except AnalysisError as error:
+            distances = np.linalg.norm(self.space.to_standard(x), axis=1)
+            *nearer, farthest = np.argsort(distances)
+            for row in nearer:
+                try:
+                    self.g.values(x[row])
+                except AnalysisError as own:
+                    self.undefined.append((float(distances[row]), str(own)))
+                    raise
+            self.undefined.append((float(distances[farthest]), str(error)))
+            raise
 
     def _noted(self, x: Array, values: Array) -> Array:
         u = self.space.to_standard(x)

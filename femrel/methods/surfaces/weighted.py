@@ -16,6 +16,7 @@ from femrel.methods.surfaces.polynomial import Polynomial
 from femrel.methods.surfaces.sampler import Sampler, latin_hypercube
 
 _POINTS_WITH_GRADIENTS = 3
+_OFF_AXIS = 0.25
 _LEAST_WEIGHT = 1e-3
 _LEAST_FACTOR = 1e-3
 
@@ -119,12 +120,16 @@ class _Regression(Plan):
         """Eqs. 11 and 12: the centre, and random points within v deviations of it.
 
         They come in opposite pairs, so that the cross terms that the surface lacks cancel from its
-        slope, and are stratified, so that no variable is left almost unmoved.
+        slope. Where values alone have to fix the surface, each pair leans along one axis: on points
+        scattered evenly the cross terms pass for large square ones, and the steps seldom settle.
         """
-        shape = (self._points // 2, self.sampler.dim)
+        count, dim = shape = (self._points // 2, self.sampler.dim)
         r = latin_hypercube(self._rng, *shape) * self._rng.choice([-1, 1], shape)
-        r = np.stack([r, -r], axis=1).reshape(-1, shape[1])[: self._points - 1]
-        return np.vstack([np.zeros(shape[1]), np.abs(r) * np.where(r < 0, low, high)])
+        if self.determined and not self._gradients:
+            r *= _OFF_AXIS / np.sqrt(dim)
+            r[np.arange(count), np.arange(count) % dim] = self._rng.uniform(0.5, 1, count)
+        r = np.stack([r, -r], axis=1).reshape(-1, dim)[: self._points - 1]
+        return np.vstack([np.zeros(dim), np.abs(r) * np.where(r < 0, low, high)])
 
     def next_centre(self, move: Move) -> Array:
         """Eq. 20, whose two values of g the print exchanges; and eq. 13 for the next v.
