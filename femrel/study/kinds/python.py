@@ -6,8 +6,8 @@ import ast
 import hashlib
 import sys
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
@@ -16,6 +16,7 @@ from typing import Any
 from pydantic import Field
 
 from femrel.errors import InputError, choices
+from femrel.evaluation.watch import FileWatch, file_digest
 from femrel.functions import FunctionModel
 from femrel.model import Model
 from femrel.study.context import Context
@@ -37,17 +38,21 @@ class PythonTable(ModelTable):
         except InputError as error:
             raise InputError(f"model.file: {error}") from None
         recipe = _Recipe(path, source, self.name, tuple(context.variables))
-        model, helpers = recipe.run()
-        used = [resolve_path(context.folder, name) for name in self.files] + helpers
-        for text in [source, *map(read_text, helpers)]:
-            used += _files_named(text, path.parent)
-        digest = hashlib.sha256(repr((source, self.name, sorted(model.reads))).encode())
-        for other in used:
+        watch = FileWatch()
+        with watch.watching():
+            model, helpers = recipe.run()
+        read = {**watch.read, **{str(helper): file_digest(helper) for helper in helpers}}
+        contents = sorted(f"{Path(file).name} {digest}" for file, digest in read.items())
+        for name in self.files:
             try:
-                digest.update(hashlib.sha256(read_bytes(other)).digest())
+                listed = read_bytes(resolve_path(context.folder, name))
             except InputError as error:
                 raise InputError(f"model.files: {error}") from None
-        return _adopted(model, replace(recipe, digest=digest.hexdigest()))
+            contents.append(hashlib.sha256(listed).hexdigest())
+        parts = source, self.name, sorted(model.reads), contents
+        digest = hashlib.sha256(repr(parts).encode()).hexdigest()
+        quoted = [text for each in [source, *map(read_text, helpers)] for text in _quoted(each)]
+        return _adopted(model, replace(recipe, digest=digest), quoted)
 
 
 @dataclass(frozen=True)
@@ -135,17 +140,14 @@ def _importing_beside(module: ModuleType, folder: Path) -> Iterator[list[Path]]:
                 del sys.modules[name]
 
 
-def _files_named(source: str, folder: Path) -> list[Path]:
-    """The existing files, such as a mesh, whose names the source holds in quotes."""
-    named = []
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Constant) and isinstance(node.value, str):
-            with suppress(OSError, ValueError):
-                named += [folder / node.value] * (folder / node.value).is_file()
-    return named
+def _quoted(source: str) -> list[str]:
+    constants = (
+        node.value for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Constant)
+    )
+    return [value for value in constants if isinstance(value, str)]
 
 
-def _adopted(model: Model, recipe: _Recipe) -> Model:
+def _adopted(model: Model, recipe: _Recipe, quoted: Sequence[str] = ()) -> Model:
     """The user's model, now known by its files and pickled as its recipe."""
     kind = type(model)
 
@@ -155,8 +157,15 @@ def _adopted(model: Model, recipe: _Recipe) -> Model:
     def reduced(self: Model, protocol: int) -> tuple[Any, ...]:
         return _remade, (recipe,)
 
-    methods = {"fingerprint": fingerprint, "__reduce_ex__": reduced, "__module__": kind.__module__}
-    object.__setattr__(model, "__class__", type(kind.__name__, (kind,), methods))
+    members = {
+        "__module__": _MODULE,
+        "__reduce_ex__": reduced,
+        "fingerprint": fingerprint,
+        # A store looks through these for the code's folder and for the files that it names, which
+        # a library may open unseen. It ignores those that the solves write.
+        "_clues": (model.function if isinstance(model, FunctionModel) else None, *quoted),
+    }
+    object.__setattr__(model, "__class__", type(kind.__name__, (kind,), members))
     return model
 
 

@@ -1,5 +1,8 @@
 import pickle
+import shutil
+import sqlite3
 import sys
+from contextlib import closing
 
 import pytest
 
@@ -100,6 +103,43 @@ def test_the_fingerprint_follows_every_file_and_not_the_folder(tmp_path):
     fingerprints = [load(tmp_path, **change).model.fingerprint() for change in changes]
     assert len(set(fingerprints)) == len(changes)
     assert load(tmp_path / "moved").model.fingerprint() == fingerprints[0]
+
+
+LOGGING = """
+import sqlite3
+from pathlib import Path
+
+HERE = Path(__file__).parent
+base = sqlite3.connect(HERE / "scale.db")  # opened in C, where Python does not see it
+(scale,) = base.execute("PRAGMA user_version").fetchone()
+base.close()
+
+
+def stress(S):
+    with (HERE / "calls.log").open("a") as log:
+        log.write(".")
+    return {"demand": scale * S + float((HERE / "offset.txt").read_text())}
+"""
+
+
+def test_stored_solves_outlive_a_log_but_not_a_change_of_input(tmp_path):
+    def set_scale(folder, scale):
+        with closing(sqlite3.connect(folder / "scale.db")) as base:
+            base.execute(f"PRAGMA user_version = {scale}")
+
+    def run(folder):
+        result = fr.solve(fr.load(folder).problem, fr.FORM(), store=folder / "solves.sqlite")
+        return result.beta, (folder / "calls.log").stat().st_size
+
+    (first := tmp_path / "first").mkdir()
+    set_scale(first, 2)
+    load(first, own=LOGGING)
+    assert run(first) == run(first)
+    copy = shutil.copytree(first, tmp_path / "copy")
+    (copy / "offset.txt").write_text("1")
+    assert run(copy)[0] == pytest.approx(7 / 5)
+    set_scale(first, 0)
+    assert run(first)[0] == pytest.approx(10 / 3)
 
 
 def test_studies_do_not_share_their_helpers(tmp_path):

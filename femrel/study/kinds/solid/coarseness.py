@@ -1,64 +1,112 @@
-"""Whether a linear mesh is too coarse, told by solving it as a quadratic one too."""
+"""Whether a mesh or a time step is too coarse, told by solving once more with a finer one."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from femrel.errors import AnalysisError
-from femrel.study.context import Context
+from femrel import limits
+from femrel.model import Values
+from femrel.seismic.motion import resample
+from femrel.study.kinds.solid.model import PlaneSolid
 from femrel.study.kinds.solid.places import Finder
 from femrel.study.kinds.solid.responses import RegionStress, ResponseTable, bind_response
-from femrel.study.kinds.solid.state import State, Structure
+from femrel.study.kinds.solid.state import Earthquake, State, Structure
 
-MOST_NODES = 3000
-"""The largest mesh that is compared, which takes about a second."""
-
+# The largest linear mesh that is solved again as a quadratic one, which takes a few seconds.
+_MOST_NODES = 4000
+_SUBSTEPS = 4
 _COARSE = 0.05
 
 # A response may be nil where it is read, so it counts as at least this share of its kind's size.
 _SLIGHT = 0.1
 
 
-def warn_of_coarseness(
-    responses: Mapping[str, ResponseTable],
-    linear: tuple[Structure, Finder],
-    quadratic: tuple[Structure, Finder],
-    context: Context,
-) -> None:
-    """Name the response that differs most at the means, if it differs much."""
-    try:
-        rough, fine = (_figures(responses, *each, context) for each in (linear, quadratic))
-    except AnalysisError:  # the run meets the same fault, and reports it in its place
-        return
-    changes = {
-        name: abs(value - rough[name][0]) / size for name, (value, size) in fine.items() if size
-    }
-    if max(changes.values(), default=0) > _COARSE:
-        name = max(changes, key=changes.__getitem__)
-        context.warnings.append(
-            f"The mesh is too coarse for linear elements: at the means, {name} is "
-            f"{rough[name][0]:.4g} with them and {fine[name][0]:.4g} with quadratic ones, so pf "
-            "may be far out; set model.order = 2, or refine the mesh."
+@dataclass(frozen=True, eq=False)
+class Refinements:
+    """The checks of the ``responses`` that a limit state uses."""
+
+    responses: Mapping[str, ResponseTable]
+    finder: Finder
+    second_order: Callable[[], tuple[Structure, Finder]]
+
+    def __call__(self, model: PlaneSolid, x: Values) -> Iterator[str]:
+        mesh, earthquake = self.finder.mesh, model.earthquake
+        raises = mesh.is_linear and len(mesh.points) <= _MOST_NODES
+        if not self.responses or not (raises or earthquake):
+            return
+        found = self._worst(model.structure, self.finder, earthquake, model, x)
+        slight = self._slight(State(model.structure, None, x))
+        if raises:
+            finer = self._worst(*self.second_order(), earthquake, model, x)
+            if change := _greatest_change(found, finer, slight):
+                yield (
+                    f"The mesh is too coarse for linear elements: quadratic ones move {change}, "
+                    "so pf may be far out. Set model.order = 2, or refine the mesh."
+                )
+        if earthquake and len(earthquake.motion.time) * _SUBSTEPS <= limits.TIME_STEPS:
+            motion, dt = earthquake.motion, earthquake.motion.dt / _SUBSTEPS
+            samples = np.array([resample(row, motion.dt, dt) for row in motion.acceleration])
+            shorter = replace(earthquake, motion=replace(motion, acceleration=samples, dt=dt))
+            finer = self._worst(model.structure, self.finder, shorter, model, x)
+            if change := _greatest_change(found, finer, slight):
+                yield (
+                    f"The time step of {motion.dt:g} s is too coarse for this solid: a shorter "
+                    f"one moves {change}. Set model.earthquake.dt = {dt:g}."
+                )
+
+    def _worst(
+        self,
+        structure: Structure,
+        finder: Finder,
+        earthquake: Earthquake | None,
+        like: PlaneSolid,
+        x: Values,
+    ) -> dict[str, float]:
+        """Each response's worst value over its elements and instants."""
+        bound = {
+            name: bind_response(table, f"model.responses.{name}", structure.solid, finder)
+            for name, table in self.responses.items()
+        }
+        model = PlaneSolid(structure, bound, earthquake, like.legend)
+        outputs, batch = (
+            {name: np.asarray(value)[None] for name, value in each.items()}
+            for each in (model.solve(x), x)
         )
+        worst = {}
+        for name, (values,) in model.respond(outputs, batch, bound).items():
+            stress = self.responses[name].stress
+            if stress in ("max_principal", "min_principal"):
+                worst[name] = float(values.max() if stress == "max_principal" else values.min())
+            else:
+                worst[name] = float(np.abs(values).max() if np.ndim(values) else values)
+        return worst
+
+    def _slight(self, state: State) -> dict[str, float]:
+        """For each response, a size that is slight beside the static ones of its kind."""
+        mesh = state.solid.mesh
+        everywhere = RegionStress("von_mises", state.solid, np.arange(mesh.n_cells))
+        force = np.abs(sum(amounts @ pattern.pieces for pattern, amounts in state.loads)).sum()
+        sizes = {
+            "displacement": np.abs(state.displacement).max(),
+            "stress": np.quantile(everywhere.value(state), 0.9),  # the greatest may be singular
+            "resultant": force,
+            "frequency": 0.0,
+        }
+        span = np.ptp(mesh.points, axis=0).max()
+        return {
+            name: _SLIGHT * float(sizes[table.kind]) * (span if table.about else 1.0)
+            for name, table in self.responses.items()
+        }
 
 
-def _figures(
-    responses: Mapping[str, ResponseTable], structure: Structure, finder: Finder, context: Context
-) -> dict[str, tuple[float, float]]:
-    """Each response's worst static value, and the size that a change in it is judged by."""
-    state, figures = State(structure, None, structure.means(context)), {}
-    for name, table in responses.items():
-        response = bind_response(table, f"model.responses.{name}", structure.solid, finder)
-        values = response.finish(np.asarray(response.value(state))[None])
-        worst = float(values.min() if table.stress == "min_principal" else values.max())
-        figures[name] = worst, max(abs(worst), _SLIGHT * _usual_size(table, state))
-    return figures
-
-
-def _usual_size(table: ResponseTable, state: State) -> float:
-    if table.displacement:
-        return float(np.abs(state.displacement).max())
-    if table.stress:
-        everywhere = RegionStress("von_mises", state.solid, np.arange(state.solid.mesh.n_cells))
-        return float(np.quantile(everywhere.value(state), 0.9))  # the greatest may be singular
-    return 0.0
+def _greatest_change(
+    found: Mapping[str, float], finer: Mapping[str, float], slight: Mapping[str, float]
+) -> str:
+    """In words, the response that changes most; empty if none changes much."""
+    changes = {
+        name: abs(value - found[name]) / (max(abs(value), slight[name]) or 1.0)
+        for name, value in finer.items()
+    }
+    name = max(changes, key=changes.__getitem__)
+    return f"{name} from {found[name]:.4g} to {finer[name]:.4g}" * (changes[name] > _COARSE)

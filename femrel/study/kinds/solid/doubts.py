@@ -56,7 +56,8 @@ def warn_of_singular_stress(
         for load in structure.loads
         if isinstance(load, Scaled) and np.all(load.pattern.sides < 0)
     ]
-    poisson = structure.materials.poisson.at(structure.means(context))
+    ratios = structure.materials.poisson
+    poisson = ratios.at({name: context.mean(name) for name in ratios.names})
     singular = {
         "a point load": np.concatenate([[], *forces]),
         "a sharp inner corner": inner_corners(mesh),

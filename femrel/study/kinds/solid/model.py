@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import islice
 from typing import Any
 
@@ -25,7 +25,8 @@ _PER_G = " per g"
 class PlaneSolid(Model):
     """Static, or under an earthquake on top of the static loads.
 
-    ``identity`` is text that tells this mesh, its supports and its responses from any other.
+    ``identity`` is text that tells this mesh, its supports and its responses from any other, and
+    ``checks`` gives its doubts at a point.
     """
 
     def __init__(
@@ -34,10 +35,11 @@ class PlaneSolid(Model):
         responses: Mapping[str, Response],
         earthquake: Earthquake | None,
         legend: views.Legend,
-        identity: str,
+        identity: str = "",
+        checks: Callable[[PlaneSolid, Values], Iterable[str]] | None = None,
     ) -> None:
-        self.structure, self.earthquake = structure, earthquake
-        self._responses, self._legend, self._identity = responses, legend, identity
+        self.structure, self.earthquake, self.legend = structure, earthquake, legend
+        self._responses, self._identity, self._checks = responses, identity, checks
         self.responses = tuple(responses)
         self.time = None if earthquake is None else earthquake.motion.time
         kinds = {type(response) for response in responses.values()}
@@ -80,14 +82,17 @@ class PlaneSolid(Model):
         parts = (self._identity, self.structure.materials, self.structure.loads, shaking, self._pga)
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
+    def doubts(self, x: Values) -> list[str]:
+        return list(self._checks(self, x)) if self._checks else []
+
     def describe(self, x: Values) -> Description:
-        return views.description(self.structure, self.earthquake, self._legend, x)
+        return views.description(self.structure, self.earthquake, self.legend, x)
 
     def drawing(self, x: Values) -> Drawing:
-        return views.drawing(self.structure, self._legend, x)
+        return views.drawing(self.structure, self.legend, x)
 
     def fields(self, x: Values) -> Outputs:
-        return views.fields(self.structure, self.earthquake, self._legend, x)
+        return views.fields(self.structure, self.earthquake, self.legend, x)
 
     def _outputs(self, x: Values) -> dict[str, Any]:
         state = State(self.structure, self.earthquake, x)

@@ -65,6 +65,11 @@ class ResponseTable(Table):
             )
         return self
 
+    @property
+    def kind(self) -> str:
+        """Which of displacement, stress, resultant and frequency it is."""
+        return next(kind for kind in _KEYS if kind in self.model_fields_set)
+
 
 class Response:
     """A response is ``finish(value + pga * history)``, where both terms have rows of their own.

@@ -20,7 +20,6 @@ from femrel.model import Values
 from femrel.parameter import Parameter
 from femrel.seismic.motion import GroundMotion
 from femrel.seismic.units import GRAVITY
-from femrel.study.context import Context
 from femrel.study.kinds.solid.loads import Scaled, Water
 from femrel.study.kinds.solid.materials import Materials
 
@@ -55,10 +54,6 @@ class Structure:
     @property
     def moving_water(self) -> list[Water]:
         return [load for load in self.loads if isinstance(load, Water) and load.added_mass]
-
-    def means(self, context: Context) -> Values:
-        """The means of the variables that it depends on."""
-        return {name: context.mean(name) for name in self.names | self.mass_names}
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -23,7 +24,8 @@ from femrel.parameter import Parameter
 from femrel.seismic.motion import GroundMotion
 from femrel.study.context import Context
 from femrel.study.earthquake import DampingTable, EarthquakeTable, shaken_model
-from femrel.study.kinds.solid import coarseness, doubts
+from femrel.study.kinds.solid import doubts
+from femrel.study.kinds.solid.coarseness import Refinements
 from femrel.study.kinds.solid.loads import LoadTable, SupportTable, bind_load, held_unknowns
 from femrel.study.kinds.solid.materials import (
     MaterialTable,
@@ -68,20 +70,21 @@ class PlaneSolidTable(ModelTable):
         wanted = {name: table for name, table in self.responses.items() if name in context.wanted}
         doubts.warn_of_locking(structure, context)
         doubts.warn_of_singular_stress(wanted, structure, finder, context)
-        if finder.mesh.is_linear and len(finder.mesh.points) <= coarseness.MOST_NODES:
-            self._compare_orders(wanted, structure, finder, cells, context)
         if is_si := self._is_si(structure):
             doubts.warn_of_units(list(cells), structure, context)
         stresses = [table.stress for table in self.responses.values() if table.stress]
         legend = Legend(self.mesh, cells, self._units() if is_si else {}, stresses)
         identity = self._identity(finder.mesh)
+        # What a second binding has to say is said already, so it goes aside.
+        aside = Context(context.folder, context.variables)
+        checks = Refinements(wanted, finder, partial(self._second_order, finder, cells, aside))
         if self.earthquake is None or self.damping is None:
-            return PlaneSolid(structure, responses, None, legend, identity)
+            return PlaneSolid(structure, responses, None, legend, identity, checks)
         damping = self.damping.rayleigh()
 
         def shaken(motion: GroundMotion, pga: Parameter) -> Model:
             earthquake = Earthquake(motion, pga, damping)
-            return PlaneSolid(structure, responses, earthquake, legend, identity)
+            return PlaneSolid(structure, responses, earthquake, legend, identity, checks)
 
         return shaken_model(self.earthquake, context, shaken)
 
@@ -94,27 +97,13 @@ class PlaneSolidTable(ModelTable):
         mesh = replace(mesh, points=mesh.points * self.scale)
         return second_order(mesh) if self.order else mesh
 
-    def _compare_orders(
-        self,
-        wanted: dict[str, ResponseTable],
-        structure: Structure,
-        finder: Finder,
-        cells: dict[str, Indices],
-        context: Context,
-    ) -> None:
-        # Resultants come from equilibrium. A history is judged by the frequency that drives it.
-        tables = {name: table for name, table in wanted.items() if table.resultant is None}
-        if self.earthquake:
-            tables["the first frequency"] = ResponseTable(frequency=1)
-        if not tables:
-            return
-        # What the second binding has to say is said already, so it goes aside.
-        aside = Context(context.folder, context.variables)
-        aside.declare_elements(finder.mesh.centroids, finder.regions)
-        finer = Finder(second_order(finder.mesh), aside.warnings)
-        finer.regions = finder.regions
-        quadratic = self._structure(finer, cells, aside), finer
-        coarseness.warn_of_coarseness(tables, (structure, finder), quadratic, context)
+    def _second_order(
+        self, linear: Finder, cells: dict[str, Indices], context: Context
+    ) -> tuple[Structure, Finder]:
+        finder = Finder(second_order(linear.mesh), context.warnings)
+        finder.regions = linear.regions
+        context.declare_elements(finder.mesh.centroids, finder.regions)
+        return self._structure(finder, cells, context), finder
 
     def _structure(self, finder: Finder, cells: dict[str, Indices], context: Context) -> Structure:
         mesh, up = finder.mesh, "xy".index(self.up)
@@ -163,10 +152,8 @@ class PlaneSolidTable(ModelTable):
     def _units(self) -> dict[str, str]:
         units = {"displacement": "m", "stress": "Pa", "resultant": "N", "frequency": "Hz"}
         return {
-            name: unit + " m" * (table.resultant == "moment")
+            name: units[table.kind] + " m" * (table.resultant == "moment")
             for name, table in self.responses.items()
-            for kind, unit in units.items()
-            if getattr(table, kind) is not None
         }
 
     def _identity(self, mesh: Mesh) -> str:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -17,8 +19,7 @@ from tests.study.kinds.solid.building import BEAM, SHAKEN, build, responses, wri
 )
 def test_doubtful_input(tmp_path, old, new, words):
     assert not build(tmp_path, rectangle("quad", 4, 2, 4, 1), BEAM)[1].warnings
-    warnings = build(tmp_path, None, BEAM.replace(old, new))[1].warnings
-    (warning,) = [each for each in warnings if "too coarse" not in each]  # bent, it is coarse too
+    (warning,) = build(tmp_path, None, BEAM.replace(old, new))[1].warnings
     assert words in warning
 
 
@@ -32,7 +33,7 @@ def singular_places(folder, mesh, response, *changes):
     text = BEAM + f"responses.s = {{ stress = 'von_mises', {response} }}"
     for old, new in changes:
         text = text.replace(old, new)
-    return "".join(w for w in build(folder, mesh, text)[1].warnings if "without limit" in w)
+    return "".join(build(folder, mesh, text)[1].warnings)
 
 
 def test_a_stress_at_an_inner_corner_is_pointed_out(tmp_path):
@@ -88,6 +89,7 @@ supports = [{ on = "root" }]
 loads = [{ on = { x = 10 }, force = [0, -1e3] }]
 responses.tip = { displacement = "y", at = [10, 0.5] }
 responses.along = { displacement = "x", at = [10, 0.5] }
+responses.pull = { resultant = "x", on = "root" }
 """
 
 
@@ -96,12 +98,17 @@ def cantilever(folder, kind, layers):
     save(folder / "mesh.vtu", mesh, point_data={"root": 1 * (mesh.points[:, 0] == 0)})
 
 
+def doubts(folder, text):
+    model, _, x = build(folder, None, text)
+    return pickle.loads(pickle.dumps(model)).doubts(x)
+
+
 @pytest.mark.parametrize("kind", ["triangle", "quad", "triangle+quad"])
 def test_a_coarse_linear_mesh_is_pointed_out_and_the_second_order_mends_it(tmp_path, kind):
     cantilever(tmp_path, kind, 2)
-    (warning,) = build(tmp_path, None, CANTILEVER)[1].warnings
-    assert "too coarse" in warning and "tip is" in warning
-    assert not build(tmp_path, None, "order = 2" + CANTILEVER)[1].warnings
+    (doubt,) = doubts(tmp_path, CANTILEVER)
+    assert "quadratic ones move tip from" in doubt
+    assert not doubts(tmp_path, "order = 2" + CANTILEVER)
     timoshenko = 1e3 * (10**3 / (3 * 2e11 / 12) + 1.2 * 10 / 1e11)
     tip = responses(tmp_path, None, "order = 2" + CANTILEVER)["tip"]
     assert tip == pytest.approx(-timoshenko, rel=1e-3)
@@ -109,11 +116,14 @@ def test_a_coarse_linear_mesh_is_pointed_out_and_the_second_order_mends_it(tmp_p
 
 def test_a_fine_linear_mesh_passes_though_a_response_is_nil(tmp_path):
     cantilever(tmp_path, "triangle", 10)
-    assert not build(tmp_path, None, CANTILEVER)[1].warnings
+    assert not doubts(tmp_path, CANTILEVER)
 
 
-def test_under_a_record_a_mesh_is_judged_by_its_frequency(tmp_path):
-    cantilever(tmp_path, "triangle", 1)
-    write_record(tmp_path)
-    (warning,) = build(tmp_path, None, CANTILEVER.replace("loads", "# ") + SHAKEN)[1].warnings
-    assert "the first frequency is" in warning
+def test_a_time_step_that_moves_a_mode_off_resonance_is_pointed_out(tmp_path):
+    cantilever(tmp_path, "quad8", 1)
+    write_record(tmp_path, 100, 0.04)
+    # The first mode is at 31 rad/s, as is the vertical motion.
+    text = CANTILEVER.replace("loads", "# ").replace("2e11", "7.4e10") + SHAKEN
+    (doubt,) = doubts(tmp_path, text)
+    assert "Set model.earthquake.dt = 0.01" in doubt
+    assert not doubts(tmp_path, text + "dt = 0.005")
