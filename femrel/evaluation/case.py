@@ -54,6 +54,8 @@ class Case:
             self.shelf = Shelf(store, fingerprint, homes, retries, goes_on)
             if self._is_users:
                 self._watched = (self._reach.files(), os.path.realpath(store.path))
+            elif far_files := getattr(model, "far_files", ()):
+                self._watched = (far_files, os.path.realpath(store.path), False)
         self.runner = Runner(model, FileWatch(*self._watched) if self._watched else None, adjoints)
 
     @cached_property

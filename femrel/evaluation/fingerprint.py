@@ -8,6 +8,7 @@ import hashlib
 import io
 import logging
 import os
+import re
 import sys
 import threading
 from collections.abc import Iterator, Mapping
@@ -33,23 +34,9 @@ _NO_BEARING = (
     threading.Event,
     type(os.environ),
 )
-_BOOKKEEPING = frozenset(
-    [
-        "__dict__",
-        "__weakref__",
-        "__doc__",
-        "__module__",
-        "__firstlineno__",
-        "__annotations__",
-        "__slotnames__",
-        "__dataclass_fields__",
-        "__dataclass_params__",
-        "__annotate_func__",
-        "__annotations_cache__",
-        "__orig_bases__",
-        "__parameters__",
-        "_abc_impl",
-    ]
+_BOOKKEEPING = re.compile(
+    r"__(dict|weakref|doc|module|firstlineno|slotnames|orig_bases|parameters|annotat\w+"
+    r"|dataclass\w+)__|_abc_impl"
 )
 _LONGEST_PATH = 1024
 _MOST_FOLDERS = 50
@@ -157,7 +144,8 @@ class Fingerprint:
         module = sys.modules.get(value.__module__)
         if module and not self._is_own(vars(module)):
             return [value.__qualname__, *_release(value.__module__)]
-        return [*value.__bases__, *(i for i in vars(value).items() if i[0] not in _BOOKKEEPING)]
+        members = [item for item in vars(value).items() if not _BOOKKEEPING.fullmatch(item[0])]
+        return [*value.__bases__, *members]
 
     def _of_function(self, function: FunctionType) -> list[Any]:
         parts: list[Any] = []

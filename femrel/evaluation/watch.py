@@ -28,13 +28,13 @@ class FileWatch:
     """The files that are opened or ``named``, less those that the solves change or make.
 
     Python reports every file that it opens. What a C library or another program opens is seen
-    only if it is named. The ``ignored`` file is never opened.
+    only if it is named. Without ``opens``, only the named count. ``ignored`` is never opened.
     """
 
-    def __init__(self, named: Iterable[str] = (), ignored: str = "") -> None:
+    def __init__(self, named: Iterable[str] = (), ignored: str = "", opens: bool = True) -> None:
         self.read: dict[str, str] = {}
         """The digest of each, by its path as the model wrote it."""
-        self._named, self._ignored = list(named), ignored
+        self._named, self._ignored, self._opens = list(named), ignored, opens
         self._seen: set[str] = set()
         self._new: dict[str, _State] = {}
         _listen()
@@ -45,7 +45,7 @@ class FileWatch:
         start = time.time_ns()
         while self._named:
             self.notice(self._named.pop())
-        token = _watching.set(self)
+        token = _watching.set(self if self._opens else None)
         try:
             yield
         finally:
