@@ -10,7 +10,6 @@ from decimal import Decimal, DecimalException
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from femrel import limits
 from femrel.analysis import Seed, analyse
@@ -21,7 +20,7 @@ from femrel.evaluation.evaluator import Evaluator
 from femrel.evaluation.solver import Solver
 from femrel.evaluation.tally import Tally
 from femrel.methods.base import REACH, Estimate
-from femrel.methods.levels.pool import sample_levels, weighted_sum
+from femrel.methods.levels.pool import sample_levels, unreached, weighted_sum
 from femrel.methods.sampling.checked import Checked
 from femrel.result import Result
 from femrel.seismic.curves import HazardCurve, read_hazard_curve
@@ -85,14 +84,16 @@ def fragility(
     hazard: str | os.PathLike[str] | None = None,
     rng: Seed = None,
     workers: int = 1,
+    scheduler: Any = None,
+    store: str | os.PathLike[str] | None = None,
 ) -> Fragility:
     """pf against the horizontal peak acceleration in g, with all levels on the same solves.
 
     ``pga`` is a list, or text of the form "from:to:step". Given the file of a ``hazard`` curve,
-    the result has the annual probability of failure too.
+    the result has the annual probability of failure too. The other settings are those of ``solve``.
     """
     plan = Plan(study if isinstance(study, Study) else load(study), pga, hazard)
-    with Solver(workers=workers) as solver:
+    with Solver(workers=workers, scheduler=scheduler, store=store) as solver:
         return plan.run(rng, solver)
 
 
@@ -125,7 +126,7 @@ class Plan:
             results = self._alone(level, seed, solver, listener)
             solves += sum(result.solves for result in results)
             cases = [vars(results[-1]), *results[-1].scenarios.values()]
-            bands[level] = [(c["pf"], *(c["pf_interval"] or _unreached(c["pf"]))) for c in cases]
+            bands[level] = [(c["pf"], *(c["pf_interval"] or unreached(c["pf"]))) for c in cases]
             own = self._studies[level].problem.caveats.warnings
             doubts = [text for text in results[-1].warnings if text not in own]
             warnings += [f"At {self._pga[level]:g} g: {text}" for text in doubts]
@@ -134,6 +135,7 @@ class Plan:
                 f"At {self._listed(alone)} g the variables that cost a solve matter too much for "
                 "shared solves to settle pf, so the study's own method ran there."
             )
+        warnings += solver.warnings
         table = np.array([bands[level] for level in range(len(self._pga))]).transpose(1, 2, 0)
         for case in table:
             case[1:] = joint_band(*case)
@@ -166,10 +168,8 @@ class Plan:
                 f"At {self._listed(loose)} g the c.o.v. stays above {self._cov:.0%}, "
                 "as the band shows."
             )
-        if unreached := [level for level, total in totals.items() if not total.pf]:
-            notes.append(
-                f"At {self._listed(unreached)} g no failure was found within beta = {REACH:g}."
-            )
+        if safe := [level for level, total in totals.items() if not total.pf]:
+            notes.append(f"At {self._listed(safe)} g no failure was found within beta = {REACH:g}.")
         return bands, notes
 
     def _alone(
@@ -267,7 +267,3 @@ def _written(text: str) -> list[Decimal]:
     count = (last - first) / step
     limits.check_limit(float(count), _MOST_LEVELS, "levels", "pga")
     return [first + step * n for n in range(int(count + Decimal("0.999")))] + [last]
-
-
-def _unreached(pf: float) -> tuple[float, float]:
-    return pf, max(pf, float(ndtr(-REACH)))

@@ -46,13 +46,17 @@ class Mean:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """95%, symmetric in the odds. A limit state out of reach leaves what lies beyond it."""
-        beyond = float(ndtr(-REACH))
+        """95%, symmetric in the odds."""
         if not 0 < self.pf < 1:
-            return max(self.pf - beyond, 0.0), min(self.pf + beyond, 1.0)
+            return unreached(self.pf)
         half = stdtrit(self.freedom, 0.975) * self.error / (self.pf * (1 - self.pf))
         low, high = expit(logit(self.pf) + np.array([-half, half]))
         return min(float(low), self.pf), max(float(high), self.pf)
+
+
+def unreached(pf: float) -> tuple[float, float]:
+    """The interval of a pf of 0 or 1, where the limit state lies out of reach."""
+    return pf, max(pf, float(ndtr(-REACH)))
 
 
 def weighted_sum(means: Sequence[Mean], weights: Sequence[float]) -> Mean:

@@ -1,14 +1,16 @@
-"""Where one level fails, learnt from a single solve at the medians and its gradient."""
+"""Where one level fails, learnt from the solve at the medians, its gradient and a few probes."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.special import ndtr
 
 from femrel.arrays import Array
+from femrel.errors import AnalysisError
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import REACH, DesignPoint
 from femrel.methods.sampling.mixture import Mixture
@@ -20,6 +22,7 @@ _MOST_DEAR_SHARE = 0.8
 _NEGLIGIBLE = 1e-3
 _FASTEST_GROWTH = 0.3
 _SCOUTS, _SCOUT_SPREAD = 600, 3.5
+_MOST_PROBED, _PROBE_STEP = 10, 2.0
 _MOST_REGIONS = 8
 _DEFENSIVE_SHARE = 0.125
 
@@ -57,13 +60,46 @@ def survey(g: Evaluator, rng: np.random.Generator) -> Survey | None:
 
     rough = max((ndtr(-plane.beta) for _, plane in planes), default=0.0)
     doubtful = [plane for _, plane in planes if dear_share(plane) > _MOST_DEAR_SHARE]
-    doubtful += [plane for plane in blind if dear_share(plane) > 0.1]
-    if any(_may_matter(plane.beta, rough) for plane in doubtful):
+    unseen = [plane for plane in blind if dear_share(plane) > 0.1]
+    # A tangent alone is no ground for saying that nothing fails.
+    if (unseen and not planes) or any(_may_matter(p.beta, rough) for p in doubtful + unseen):
         return None
     if not safe and len(planes) + len(blind) > 1:
         # Survival takes all the modes at once, so it has design points of its own.
         planes = [(point, _plane(g, point)) for point in _nearest_points(whole, count, rng)]
-    return _proposal(g, safe, planes)
+    found = _proposal(g, safe, planes)
+    return None if _surprises(g, [plane for _, plane in planes], found.distance) else found
+
+
+def _surprises(g: Evaluator, planes: list[DesignPoint], distance: float) -> bool:
+    """Whether one variable of the solve reaches the limit state well before the planes have it.
+
+    A modulus can tune a structure to a resonance, of which no gradient tells. The probes are the
+    same at every level, and a pool sees for itself what lies nearer than the first.
+    """
+    probed = ~g.cheap
+    if probed.sum() > _MOST_PROBED:
+        probed &= g.space.entries([n for n, v in g.space.variables.items() if not v.size])
+    entries, reach = np.flatnonzero(probed)[:_MOST_PROBED], min(distance + 1.5, REACH)
+    if reach < _PROBE_STEP:
+        return False
+    radii = np.arange(0, reach + _PROBE_STEP, _PROBE_STEP)
+    for entry, side in product(entries, (1, -1)):
+        u = np.zeros((len(radii), g.space.dim))
+        u[:, entry] = side * radii
+        try:
+            values = g.standard_values(u)
+        except AnalysisError:
+            return True
+        if not len(crossed := np.flatnonzero((values > 0) != (values[0] > 0))):
+            continue
+        before, after = values[crossed[0] - 1 : crossed[0] + 1]
+        crossing = radii[crossed[0]] - _PROBE_STEP * after / (after - before)
+        slopes = [(side * plane.direction[entry], plane.beta) for plane in planes]
+        foretold = min((beta / slope for slope, beta in slopes if beta * slope > 0), default=np.inf)
+        if _PROBE_STEP < crossing < min(reach, foretold - 1):
+            return True
+    return False
 
 
 def _may_matter(beta: float, rough_pf: float) -> bool:

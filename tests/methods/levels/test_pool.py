@@ -104,16 +104,20 @@ def test_the_intervals_hold_the_truth(name):
         lambda n: fr.Series({"cheap": f"{n} - a", "dear": f"{n} - d"}),
         # Its tangent puts this limit at beta = 10, and it lies at 4.6.
         lambda n: "4 - exp(0.3 * d)",
+        # Flat at the medians, and the limit lies at 5.
+        lambda n: "1 - 0.001 * d - (d / 5)**4",
+        lambda n: "1 - (d / 5)**4",
+        lambda n: fr.Series({"cheap": "6 - a", "dear": "1 - (d / 4)**4"}),
     ],
 )
 def test_a_level_that_the_solve_decides_is_left_to_a_method(limit_state):
     means, solves = pooled(limit_state, (3.0,))
-    assert means == {} and solves < 5
+    assert means == {} and solves < 12
 
 
 def test_levels_out_of_reach_take_no_pool():
     means, solves = pooled(lambda n: f"{n} - a - 0.1 * d", (-20.0, 20.0))
-    assert [mean.pf for mean in means.values()] == [1, 0] and solves < 5
+    assert [mean.pf for mean in means.values()] == [1, 0] and solves < 12
 
 
 def test_scenarios_add_as_independent_estimates():
