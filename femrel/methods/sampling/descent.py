@@ -119,7 +119,7 @@ def descend(g: Evaluator, rng: np.random.Generator, most: int, chains: int = 0) 
         affordable = max(most // (_LEVELS_PLANNED * CHAIN), _FEWEST_CHAINS)
         chains = min(_CHAINS, affordable, _most_chains(g))
     count = min(chains * CHAIN, most)
-    u = rng.standard_normal((count, g.space.dim))
+    u: Array = rng.standard_normal((count, g.space.dim))
     values = plain = g.standard_values(u) if count else np.empty(0)
     ancestors, probability, cost, step = np.arange(count), 1.0, count, 0.6
     levels = 1

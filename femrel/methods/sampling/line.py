@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from femrel.arrays import Array, Indices
+from femrel.arrays import Array, Indices, Mask
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import REACH, DesignPoint, Estimate
 from femrel.methods.sampling.adaptive import importance_sampling, rare_side, seen_from
@@ -122,7 +122,7 @@ class _Lines:
         return terms / self._shares[own]
 
 
-def _stretches(along: Along, betas: Array, start: Array) -> tuple[Array, Array]:
+def _stretches(along: Along, betas: Array, start: Array) -> tuple[Array, Mask]:
     """For each line the five edges of four stretches, and which of those fail."""
     far = np.minimum(betas + 3.5, REACH + 2)
     middle = np.maximum(betas, np.minimum(start + 1, far - 2))
@@ -135,7 +135,7 @@ def _stretches(along: Along, betas: Array, start: Array) -> tuple[Array, Array]:
     values[rows, 3 * ends] = along(rows, nodes[rows, 3 * ends])
     failing = values <= 0
     rows, gaps = np.nonzero(failing[:, 1:] != failing[:, :-1])
-    pairs = rows[:, None], gaps[:, None] + [0, 1]
+    pairs = rows[:, None], np.column_stack([gaps, gaps + 1])
     edges = np.pad(nodes[:, 1:], ((0, 0), (1, 1)), constant_values=(-math.inf, math.inf))
     edges[rows, gaps + 1] = _roots(along, rows, nodes[pairs], values[pairs])
     return edges, failing

@@ -103,12 +103,12 @@ class _Survey:
         aimed = aimed_scouts(points, every, most + 2 * int(cheap.sum()))
         dear = aimed[aimed[:, ~cheap].any(axis=1)][:most]
         scouts = [dear, blind_scouts(rng, points, every, max(most - len(dear), most // 2))]
+        if cheap.any() and points and 2 * np.sum(~cheap) <= most:
+            # A dear variable may matter only once the cheap ones are near failure.
+            scouts.append(np.where(cheap, 0.7 * points[0].u, np.vstack(scouts)))
         if cheap.any():
             scouts.append(aimed_scouts(points, cheap, _MOST_FREE_SCOUTS))
             scouts.append(blind_scouts(rng, points, cheap, _MOST_FREE_SCOUTS))
-        if cheap.any() and points:
-            # A dear variable may matter only once the cheap ones are near failure.
-            scouts.append(dear[~dear[:, cheap].any(axis=1)] + 0.7 * points[0].u * cheap)
         return np.vstack(scouts)
 
     def _follow_all(self, scouts: Array) -> None:
@@ -130,8 +130,7 @@ class _Survey:
             # A failure that nothing explains is worth one search, whatever is left.
             least = (6 * self._g.gradient_solves + 10) * bool(crossed[row] and not in_vain)
             before, count = self._g.solves, len(self.points)
-            with self._g.budget(max(self._left, least)):
-                located = self._follow(scouts[row], bool(crossed[row]))
+            located = self._follow(scouts[row], bool(crossed[row]), max(self._left, least))
             if len(self.points) > count:
                 in_vain, added = 0, added + 1
             else:
@@ -149,29 +148,26 @@ class _Survey:
         expected = np.minimum(np.min(short / np.maximum(betas, 0.1), axis=1), 1.0)
         return (short.min(axis=1) > _MARGIN) & (crossed | (levels < expected - _SURPRISE))
 
-    def _follow(self, u: Array, crossed: bool) -> bool:
+    def _follow(self, u: Array, crossed: bool, solves: int) -> bool:
         """Search from a scout. False if it failed in a region whose distance is still unknown."""
-        point = inside = None
-        with suppress(BudgetExhausted, AnalysisError):
+        point, inside, flat = None, None, False
+        with self._g.budget(solves), suppress(BudgetExhausted, AnalysisError):
             start = inside = self._boundary(u) if crossed else self._downhill(u)
             if inside is not None and norm(inside) > telling_radius(self.points) + _MARGIN:
                 # Among many variables a scout is far from the origin even if its region is near.
                 (value,), (slope,) = self._g.standard_gradients(inside)
-                if not slope.any():
-                    return self._add_lead(inside)
-                start = slope * (slope @ inside - value) / (slope @ slope)
-            point = find_design_point(
-                self._g,
-                u if start is None else start,
-                tolerance=0.01,
-                max_steps=_SEARCH_STEPS,
-                probe=False,
-            ).point
+                flat = not slope.any()
+                start = None if flat else slope * (slope @ inside - value) / (slope @ slope)
+            if not flat:
+                start = u if start is None else start
+                point = find_design_point(
+                    self._g, start, tolerance=0.01, max_steps=_SEARCH_STEPS, probe=False
+                ).point
         if point and self._is_new(point):
             self.points.append(point)
         elif inside is not None:
             # From an island or a corner, a search is apt to slide off to a point already known.
-            self._add_lead(inside)
+            return self._add_lead(inside) or not flat
         return True
 
     def _crossed(self, u: Array) -> Mask:
