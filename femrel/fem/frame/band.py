@@ -150,7 +150,7 @@ def _lapack_factor(band: Array) -> Array:
     return factor
 
 
-def _entries(blocks: Sequence[tuple[Array, Indices]]) -> list[Array]:
+def _entries(blocks: Sequence[tuple[Array, Indices]]) -> tuple[Indices, Indices, Indices, Array]:
     """The row, column, element and value of each entry that is not zero."""
     found, before = [], 0
     for units, unknowns in blocks:
@@ -159,4 +159,5 @@ def _entries(blocks: Sequence[tuple[Array, Indices]]) -> list[Array]:
         places = unknowns[elements, i], unknowns[elements, j]
         found.append((*places, elements + before, units[elements, i, j]))
         before += len(unknowns)
-    return [np.concatenate(part) for part in zip(*found, strict=True)]
+    rows, columns, elements, values = map(np.concatenate, zip(*found, strict=True))
+    return rows, columns, elements, values

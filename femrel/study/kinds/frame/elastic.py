@@ -147,9 +147,10 @@ class ElasticFrame(Model):
     def fields_of(self, state: State, x: Values) -> Outputs:
         """The ``fields`` of one state at the point ``x``."""
         tension, moment = self._cells.forces(state)
-        fields = {"displacement": self._cells.bent(state), "axial_force": tension}
+        fields = {"displacement": self._cells.bent(state)}
         if len(state.skeleton.beams):
             fields["bending_moment"] = moment
+        fields["axial_force"] = tension
         if self.masses is not None:
             fields["frequencies"] = self.frequencies(x)
         return fields

@@ -14,6 +14,8 @@ from femrel.expression import CONSTANTS, NAME
 from femrel.fem.dynamics import Rayleigh
 from femrel.fem.frame.responses import MEMBER_QUANTITIES, NODE_QUANTITIES, REACTIONS, Response
 from femrel.model import Model
+from femrel.parameter import Parameter
+from femrel.seismic.motion import GroundMotion
 from femrel.study.context import Context
 from femrel.study.earthquake import DampingTable, EarthquakeTable, shaken_model
 from femrel.study.kinds.frame.elastic import ElasticFrame, Masses
@@ -36,6 +38,7 @@ _QUANTITIES = (*NODE_QUANTITIES, *MEMBER_QUANTITIES)
 _OF_WHOLE_MEMBERS = ("deflection", "drift")
 _OF_BEAMS = ("shear_force", "bending_moment", "sagging_moment", "hogging_moment", "deflection")
 _PLAUSIBLE_PASCALS = (1e7, 2e12)
+_RIGID_HERTZ = 20
 
 
 def _quantity_name(value: Any) -> str:
@@ -148,9 +151,15 @@ class _ElasticTable(StructureTable):
                 )
             return frame
         damping = self._damping(frame, context)
-        return shaken_model(
-            self.earthquake, context, lambda motion, pga: ShakenFrame(frame, damping, motion, pga)
-        )
+
+        def shaken(motion: GroundMotion, pga: Parameter) -> Model:
+            assert masses is not None
+            doubt = _left_out_by_lumping(plan, sections, masses, motion)
+            if doubt and doubt not in context.warnings:
+                context.warnings.append(doubt)
+            return ShakenFrame(frame, damping, motion, pga)
+
+        return shaken_model(self.earthquake, context, shaken)
 
     def _responses(self, plan: Plan, moduli: Placed, context: Context) -> dict[str, Response]:
         responses = {}
@@ -178,7 +187,8 @@ class _ElasticTable(StructureTable):
                     f"model.members.{group}.section_modulus is missing; add it, since '{name}' "
                     "includes the bending stress."
                 )
-        return responses
+        # The limit state's own come first, since a shaken frame is drawn at the first one's peak.
+        return dict(sorted(responses.items(), key=lambda item: item[0] not in context.wanted))
 
     def _masses(self, plan: Plan, context: Context) -> Masses | None:
         nodal: list[Entry] = []
@@ -234,6 +244,25 @@ class _ElasticTable(StructureTable):
                 f"{self.units.force}/{self.units.length}2, or {pascals[member] / 1e9:.3g} GPa; "
                 "check that it is in the units of model.units."
             )
+
+
+def _left_out_by_lumping(
+    plan: Plan, sections: Mapping[str, Placed], masses: Masses, motion: GroundMotion
+) -> str | None:
+    """A warning, if the ground would shake a beam between the nodes that carry its mass."""
+    axes = plan.skeleton.axes(plan.structure.points.mean[None])
+    across = motion.acceleration.any(axis=1) @ np.abs([axes.sin[0], axes.cos[0]])
+    mass = masses.spread.mean * ~plan.skeleton.bars * (across > 0.2)
+    rigidity = sections["modulus"].mean * sections["inertia"].mean
+    periods = 2 / np.pi * axes.length[0] ** 2 * np.sqrt(mass / rigidity)  # as if simply supported
+    member = int(np.argmax(periods))
+    if periods[member] * _RIGID_HERTZ <= 1:
+        return None
+    return (
+        f"model.masses: {plan.skeleton.member_name(member)} can vibrate between its nodes at about "
+        f"{1 / periods[member]:.2g} Hz, which masses lumped at the nodes leave out; add nodes "
+        f"along the members of {plan.group_of(member)}."
+    )
 
 
 class TrussTable(_ElasticTable):

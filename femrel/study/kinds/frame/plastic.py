@@ -186,7 +186,10 @@ class PlasticFrame(Model):
         skeleton, sites = self.structure.skeleton, self.sites
         meeting = np.bincount(skeleton.ends[skeleton.rigid], minlength=len(skeleton.nodes))
         nodes = skeleton.ends[sites.members, sites.stations.astype(int)]
-        return (sites.stations % 1 == 0) & ((meeting + skeleton.held[:, 2])[nodes] > 2)
+        at_end = sites.stations % 1 == 0
+        capacities = np.unique(np.c_[nodes, self._sources][at_end], axis=0)
+        unlike = np.bincount(capacities[:, 0], minlength=len(meeting)) > 1
+        return at_end & ((meeting + skeleton.held[:, 2] > 2) | unlike)[nodes]
 
     def _programme_at(self, x: Values) -> Programme:
         points = getval(self.structure.points.over(x))[0]

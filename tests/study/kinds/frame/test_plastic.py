@@ -219,3 +219,10 @@ def test_a_member_that_never_yields_can_have_a_huge_capacity(load, responses):
 def test_bad_input(changes, message):
     with pytest.raises(fr.InputError, match=message):
         portal(changes)
+
+
+def test_mechanisms_that_differ_at_a_corner_have_their_own_words(load):
+    model = load(STOREYS).problem.model
+    words = [model.describe({}).facts[mode.capitalize()] for mode in model.modes]
+    assert len(set(words)) == len(words)
+    assert "hinges at 0.5 of B2-C2, B2 in B2-C2, C2 in C1-C2" in words

@@ -132,3 +132,26 @@ def test_damping_that_is_fitted_far_from_the_first_mode_is_doubted(load):
     assert not fr.solve(load(COLUMN).problem, fr.FORM()).warnings
     study = load(COLUMN, {"model.damping.frequencies": [20, 60]})
     assert "first mode, at 2.48 Hz" in fr.solve(study.problem, fr.FORM()).warnings[0]
+
+
+def test_a_member_that_would_vibrate_between_its_nodes_is_doubted(load):
+    def doubts(changes):
+        spread = {"model.masses": [{"on": "column", "per_length": 6000}]}
+        warnings = load(COLUMN, spread | changes).problem.caveats.warnings
+        return [text for text in warnings if "between its nodes" in text]
+
+    assert "A-B can vibrate between its nodes at about 10 Hz" in doubts({})[0]
+    assert not doubts({"model.nodes.M": [0, 1.5]})
+    lying = {"model.nodes.B": [3, 0]}
+    assert not doubts(lying)
+    assert doubts(lying | {"model.earthquake": BOTH})
+
+
+def test_the_drawn_instant_is_the_peak_of_the_limit_states_response(load, responses):
+    lifted = {
+        "model.earthquake": BOTH,
+        "model.responses.top.quantity": "displacement_y",
+    }
+    study = load(COLUMN, lifted)
+    fields = study.problem.model.fields(study.problem.space.means)
+    assert abs(fields["displacement"][1, 0]) == approx(3 * responses(study)["storey"].max())
