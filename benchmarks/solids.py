@@ -67,15 +67,18 @@ def cost() -> str:
         "The same with its gradient": lambda: solve("E_R2", gradient=True),
         "A solve with only new loads": lambda: solve("gamma_R2"),
     }
-    least = dict.fromkeys(tasks, np.inf)
-    for _ in range(10):
-        for name, task in tasks.items():
-            for _ in range(2):
-                start = time.process_time()
-                task()
-                least[name] = min(least[name], time.process_time() - start)
-    bare = next(iter(least.values()))
-    rows = [(name, f"{1e3 * spent:.1f}", f"{spent / bare:.2f}") for name, spent in least.items()]
+    times = np.empty((40, len(tasks)))
+    for row in times:
+        for column, task in enumerate(tasks.values()):
+            task()  # so that each is timed with the memory that it is used to
+            start = time.process_time()
+            task()
+            row[column] = time.process_time() - start
+    medians = np.median(times, axis=0), np.median(times / times[:, :1], axis=0)
+    rows = [
+        (name, f"{1e3 * spent:.1f}", f"{ratio:.2f}")
+        for name, spent, ratio in zip(tasks, *medians, strict=True)
+    ]
     return table(("The tunnel", "ms", "Ratio"), rows)
 
 

@@ -70,6 +70,14 @@ class Solid:
             total = total + times(pattern.pieces.T, amounts)
         return _solved(stiffnesses, total, self)
 
+    def round_off(self, stiffnesses: Array) -> float:
+        """The share of a displacement that round-off spoils, by a step of iterative refinement."""
+        matrix, factor = self.factorised(stiffnesses)
+        load = np.random.default_rng(0).uniform(size=len(self.free))
+        displacement = factor.solve(load)
+        correction = factor.solve(load - matrix @ displacement)
+        return float(np.abs(correction).max() / np.abs(displacement).max())
+
     def expanded(self, values: Array) -> Array:
         """Values on the free unknowns, with zeros for the held ones."""
         full = np.zeros(self.elements.size)

@@ -1,9 +1,11 @@
 """Warnings about a plane solid that can be solved, but may not be what its author means."""
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
+from femrel.arrays import Indices
 from femrel.fem.solid.singular import inner_corners, support_ends
 from femrel.study.context import Context
 from femrel.study.kinds.solid.loads import Scaled
@@ -67,7 +69,7 @@ def warn_of_singular_stress(
         if table.stress is None:
             continue
         key = f"model.responses.{name}"
-        cells = finder.cells(table.region, key) if table.region else finder.regions["all"]
+        cells = _region(table, key, finder)
         own = cells if table.at is None else finder.point(table.at, key, cells)[0]
         nodes = mesh.sides[np.isin(mesh.side_cells, own)]
         places = [
@@ -80,3 +82,24 @@ def warn_of_singular_stress(
                 f"{key} takes in {' and '.join(places)}, where stress grows without limit as the "
                 "mesh is refined; if it governs, pf depends on the mesh."
             )
+
+
+def warn_of_mismatched_cells(
+    responses: Mapping[str, ResponseTable], finder: Finder, context: Context
+) -> None:
+    """A limit state pairs values by their order, so other cells pass if they are as many."""
+    cells = dict(context.cells)
+    for name, table in responses.items():
+        if table.stress and table.at is None:
+            cells[name] = _region(table, f"model.responses.{name}", finder)
+    for expression in context.expressions:
+        for one, other in combinations(sorted(cells.keys() & expression.names), 2):
+            if len(cells[one]) == len(cells[other]) and np.any(cells[one] != cells[other]):
+                context.warnings.append(
+                    f"{one} and {other} belong to different cells, which {expression.place} may "
+                    "pair in turn; give them one region, or reduce each with min() or max()."
+                )
+
+
+def _region(table: ResponseTable, key: str, finder: Finder) -> Indices:
+    return finder.cells(table.region, key) if table.region else finder.regions["all"]

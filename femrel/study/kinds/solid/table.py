@@ -25,7 +25,7 @@ from femrel.seismic.motion import GroundMotion
 from femrel.study.context import Context
 from femrel.study.earthquake import DampingTable, EarthquakeTable, shaken_model
 from femrel.study.kinds.solid import doubts
-from femrel.study.kinds.solid.coarseness import Refinements
+from femrel.study.kinds.solid.accuracy import Accuracy
 from femrel.study.kinds.solid.loads import LoadTable, SupportTable, bind_load, held_unknowns
 from femrel.study.kinds.solid.materials import (
     MaterialTable,
@@ -70,6 +70,7 @@ class PlaneSolidTable(ModelTable):
         wanted = {name: table for name, table in self.responses.items() if name in context.wanted}
         doubts.warn_of_locking(structure, context)
         doubts.warn_of_singular_stress(wanted, structure, finder, context)
+        doubts.warn_of_mismatched_cells(wanted, finder, context)
         if is_si := self._is_si(structure):
             doubts.warn_of_units(list(cells), structure, context)
         stresses = [table.stress for table in self.responses.values() if table.stress]
@@ -77,7 +78,7 @@ class PlaneSolidTable(ModelTable):
         identity = self._identity(finder.mesh)
         # What a second binding has to say is said already, so it goes aside.
         aside = Context(context.folder, context.variables)
-        checks = Refinements(wanted, finder, partial(self._second_order, finder, cells, aside))
+        checks = Accuracy(wanted, finder, partial(self._second_order, finder, cells, aside))
         if self.earthquake is None or self.damping is None:
             return PlaneSolid(structure, responses, None, legend, identity, checks)
         damping = self.damping.rayleigh()

@@ -69,6 +69,13 @@ def description(
     ]
     if not structure.materials.unit_weight.is_nil:
         assumptions.append(f"Weight acts along -{'xy'[structure.up]}, on all regions at once.")
+    heavy = {"weight": structure.materials.unit_weight}
+    if earthquake:
+        heavy["mass"] = structure.materials.density
+    for what, values in heavy.items():
+        each = values.at(x)
+        if lacking := [name for name, cells in legend.materials.items() if not each[cells].any()]:
+            assumptions.append(f"These materials have no {what}: {', '.join(lacking)}.")
     motion = {}
     if earthquake:
         facts |= earthquake.motion.facts

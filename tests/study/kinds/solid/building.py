@@ -13,7 +13,7 @@ from tests.fem.solid.grids import grid, save
 G = 9.81
 
 
-def build(folder, mesh, text, **variables):
+def build(folder, mesh, text, limit_state=None, **variables):
     """The model, its context and its means. A variable is a mean, or a mean and a region."""
     if mesh is not None:
         save(folder / "mesh.vtu", mesh)
@@ -22,8 +22,8 @@ def build(folder, mesh, text, **variables):
         mean, region = given if isinstance(given, tuple) else (given, None)
         tables[name] = VariableTable(distribution="normal", mean=mean, cov=0.1, per_element=region)
     data = {"kind": "plane-solid", "mesh": "mesh.vtu", "plane": "stress"} | tomllib.loads(text)
-    every_response = [Expression(" + ".join(data["responses"]), "limit_state")]
-    context = Context(folder, tables, every_response)
+    expression = Expression(limit_state or " + ".join(data["responses"]), "limit_state")
+    context = Context(folder, tables, [expression])
     model = PlaneSolidTable.parse(data, "model").build(context)
     return model, context, {name: context.mean(name) for name in tables}
 

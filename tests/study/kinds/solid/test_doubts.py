@@ -127,3 +127,31 @@ def test_a_time_step_that_moves_a_mode_off_resonance_is_pointed_out(tmp_path):
     (doubt,) = doubts(tmp_path, text)
     assert "Set model.earthquake.dt = 0.01" in doubt
     assert not doubts(tmp_path, text + "dt = 0.005")
+
+
+HALVES = """
+materials.a = { region = { x = [0, 5] }, modulus = 2e11, poisson = 0 }
+materials.b = { region = "rest", modulus = %s, poisson = 0 }
+supports = [{ on = "root" }]
+loads = [{ on = { x = 10 }, force = [0, -1e3] }]
+responses.tip = { displacement = "y", at = [10, 0.5] }
+"""
+
+
+@pytest.mark.parametrize(("modulus", "spoilt"), [(1e17, False), (1e23, True), (1e-3, False)])
+def test_round_off_under_a_rigid_part_is_pointed_out_only_where_it_matters(
+    tmp_path, modulus, spoilt
+):
+    cantilever(tmp_path, "quad8", 2)
+    exact = -1e3 * ((875 * 4 + 12) / 2e11 + (125 * 4 + 12) / modulus)
+    tip = responses(tmp_path, None, HALVES % modulus)["tip"]
+    assert spoilt == (tip != pytest.approx(exact, rel=0.005))
+    assert spoilt == ("Round-off" in "".join(doubts(tmp_path, HALVES % modulus)))
+
+
+def test_a_strength_of_other_cells_than_the_stress_is_pointed_out(tmp_path):
+    cantilever(tmp_path, "quad8", 1)
+    text = HALVES % 2e11 + "responses.s = { stress = 'von_mises', region = 'a' }"
+    assert not build(tmp_path, None, text, "f - s", f=(1e6, "a"))[1].warnings
+    (warning,) = build(tmp_path, None, text, "f - s", f=(1e6, "b"))[1].warnings
+    assert "f and s belong to different cells" in warning

@@ -53,5 +53,6 @@ def test_what_a_report_is_given(tmp_path):
     assert fields["displacement"].shape == drawing.points.shape
     assert fields["von_mises"].shape == (36,)
     assert fields["frequencies"][1] == pytest.approx(model.solve(x)["f2"])
+    assert "These materials have no mass: rock." in description.assumptions
     assert description.units["shear"] == "N"
     assert np.abs(description.ground_motion["horizontal"]).max() == pytest.approx(0.2 * G)

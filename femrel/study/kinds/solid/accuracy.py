@@ -1,4 +1,4 @@
-"""Whether a mesh or a time step is too coarse, told by solving once more with a finer one."""
+"""How accurate a solve is: its round-off, and what a finer mesh or time step would change."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -17,13 +17,14 @@ from femrel.study.kinds.solid.state import Earthquake, State, Structure
 _MOST_NODES = 4000
 _SUBSTEPS = 4
 _COARSE = 0.05
+_MOST_ROUND_OFF = 1e-3
 
 # A response may be nil where it is read, so it counts as at least this share of its kind's size.
 _SLIGHT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Refinements:
+class Accuracy:
     """The checks of the ``responses`` that a limit state uses."""
 
     responses: Mapping[str, ResponseTable]
@@ -32,11 +33,18 @@ class Refinements:
 
     def __call__(self, model: PlaneSolid, x: Values) -> Iterator[str]:
         mesh, earthquake = self.finder.mesh, model.earthquake
+        state = State(model.structure, None, x)
+        if not state.solid.round_off(state.stiffnesses) < _MOST_ROUND_OFF:
+            yield (
+                "Round-off spoils the solve, so pf cannot be trusted: a stiff part rests on one "
+                "that is too soft or too slender. Keep the moduli within a factor of a million."
+            )
+            return
         raises = mesh.is_linear and len(mesh.points) <= _MOST_NODES
         if not self.responses or not (raises or earthquake):
             return
         found = self._worst(model.structure, self.finder, earthquake, model, x)
-        slight = self._slight(State(model.structure, None, x))
+        slight = self._slight(state)
         if raises:
             finer = self._worst(*self.second_order(), earthquake, model, x)
             if change := _greatest_change(found, finer, slight):
