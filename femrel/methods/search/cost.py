@@ -26,13 +26,6 @@ def refuse_if_dear(g: Evaluator, method: str, solves: int, *, dense: bool = Fals
         instead = f"FORM, which takes {g.gradient_solves:,} a step, or SubsetSimulation"
     insist = "; or set max_solves to allow it" * (solves <= ceiling)
     raise InputError(
-        f"{method} would take {solves:,} solves for one step among {int(used(g).sum()):,} "
+        f"{method} would take {solves:,} solves for one step among {int(g.used.sum()):,} "
         f"variables; use {instead}{insist}."
     )
-
-
-def used(g):  # type: ignore
-    """Until the evaluator says which entries g depends on."""
-    import numpy as np
-
-    return getattr(g, "used", np.ones(g.space.dim, bool))

@@ -296,7 +296,7 @@ class _Walk:
             s = after.u - before.u
             y = s - beta * (after.direction - before.direction)
             if s.any() and norm(s) < 0.5 * max(norm(after.u), 1.0):
-                pairs.append((s, y + max(0.1 - (s @ y) / (s @ s), 0.0) * s))
+                pairs.append((s, y + max(0.1 - float(s @ y / (s @ s)), 0.0) * s))
         shares = []
         for s, y in reversed(pairs):
             shares.append((s @ vector) / (s @ y))

@@ -13,7 +13,6 @@ from scipy.special import log_ndtr, ndtr
 from femrel.arrays import Array
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import DesignPoint
-from femrel.methods.search.cost import used
 from femrel.methods.search.design_point import Search
 
 _ROWS_AT_ONCE = 1000
@@ -42,14 +41,14 @@ class Paraboloid:
 
 def curvature_solves(g: Evaluator) -> int:
     """What ``paraboloid_at`` costs."""
-    tangents = max(int(g.space.with_correlated(used(g)).sum()) - 1, 0)
+    tangents = max(int(g.space.with_correlated(g.used).sum()) - 1, 0)
     return tangents * min(tangents + 1, 2 * g.gradient_solves)
 
 
 def paraboloid_at(g: Evaluator, end: Search, step: float) -> Paraboloid:
     """The paraboloid, by central differences of gradients or of values, whichever costs less."""
     assert end.point is not None
-    moving, slope = g.space.with_correlated(used(g)), float(np.linalg.norm(end.gradient))
+    moving, slope = g.space.with_correlated(g.used), float(np.linalg.norm(end.gradient))
     count = int(moving.sum()) - 1
     tangents = np.zeros((count, g.space.dim))
     tangents[:, moving] = null_space(end.point.direction[None, moving]).T

@@ -21,8 +21,9 @@ from femrel.methods.search.geometry import spread_directions
 _SHARE_BEYOND = 0.3
 """The share of the half-space's probability that lies past the deepest probe."""
 
-_TOO_LOW, _TOO_HIGH = 2.0, 3.0
-"""The factors in pf from which a bend is worth a warning. The estimate overstates a convex one."""
+_TOO_LOW, _TOO_HIGH = 1.6, 3.0
+"""The estimated factors in pf from which a bend is worth a warning. They differ because the
+estimate understates a bend toward the origin, and overstates one away from it."""
 
 
 class Probed(NamedTuple):

@@ -25,10 +25,11 @@ from femrel.methods.surfaces.polynomial import Polynomial
 
 _SEARCH_TOLERANCE = 1e-4
 _CHECK_STEP = 0.02
-_WIDEST_ANGLE = np.radians(12)
+_WIDEST_ANGLE = np.radians(8)
 _LEAST_SHARE = 1 / 8
 _LEAST_NARROWING = 1e-3
 _RETREATS = 4
+_ROOTLESS_STEPS = 3
 _MOST_AXES_SURVEYED = 2
 
 
@@ -110,15 +111,23 @@ class Loop:
         middle = self._space.to_standard(self._centre)
         rows = partial(self._on_rows, surface, self._centre)
         self._reached = replace(self._reached, surface=rows)
-        point = self._design_point(on_u, middle)
+        if (point := self._design_point(on_u, middle)) is None:
+            self._rootless += 1
+            if self._rootless > 1:
+                self._narrow()
+            if self._rescued or self._rootless < _ROOTLESS_STEPS:
+                on_u = partial(
+                    self._on_standard, _tangent(surface, self._sampler.dim), self._centre
+                )
+                point = self._design_point(on_u, middle)
         self._g.record(**({"beta": point.beta} if point else {}), deviation_factor=factor)
         if point is None:
-            return self._without_root(surface, middle)
+            return self._rescue()
         self._reached = Estimate(pf=float(ndtr(-point.beta)), design_points=(point,), surface=rows)
         self._points.append(point)
         u, value = self._visit(middle, point.u)
         slope = float(norm(on_u(point.u)[1]))
-        if step and u is not middle and self._converged(middle, u, value / slope):
+        if step and self._on_zero(u, value, slope) and self._settles(middle):
             return self._checked(point, factor, slope)
         self._move(step, middle, u, value, value / slope)
         return None
@@ -169,16 +178,24 @@ class Loop:
     def _exact(self) -> bool:
         return self._g.has_gradient and self._g.gradient_solves == 1
 
-    def _converged(self, middle: Array, u: Array, gap: float) -> bool:
+    def _on_zero(self, u: Array, value: float, slope: float) -> bool:
+        """Whether u is the last design point, and the true g is zero there."""
         point = self._points[-1]
         size = max(abs(point.beta), 1.0)
-        if abs(gap) > 2 * self._tolerance * size or not np.array_equal(u, point.u):
+        # Samples across a jump or a pole give so steep a surface that any value looks near zero.
+        apart = norm(u - self._mean) > 0.1 * size
+        if apart and abs(value) > 50 * self._tolerance * abs(self._plan.at_means):
             return False
+        return abs(value) <= 2 * self._tolerance * size * slope and np.array_equal(u, point.u)
+
+    def _settles(self, middle: Array) -> bool:
+        point = self._points[-1]
+        size = max(abs(point.beta), 1.0)
         if self._exact and self._angle(point) ** 2 <= self._tolerance:
             return True
         change = abs(point.beta - self._points[-2].beta) if len(self._points) > 1 else np.inf
         # Two points far apart can have one beta by chance.
-        near = norm(u - middle) <= 2 * np.sqrt(self._tolerance) * size
+        near = norm(point.u - middle) <= 2 * np.sqrt(self._tolerance) * size
         return bool(change <= self._tolerance * size and near)
 
     def _angle(self, point: DesignPoint) -> float:
@@ -190,6 +207,8 @@ class Loop:
     def _move(self, step: int, middle: Array, u: Array, value: float, gap: float) -> None:
         x, stride = self._space.to_physical(u), float(norm(u - middle))
         centre = self._sampler.inside(self._plan.next_centre(Move(self._centre, x, value, gap)))
+        if abs(gap) <= self._tolerance:
+            centre = x  # as good, and already solved
         if step >= 3 and stride > 0.8 * self._stride:
             self._narrow()
             self._share = max(self._share / 2, _LEAST_SHARE)
@@ -202,26 +221,14 @@ class Loop:
         self._narrowing = max(self._narrowing / 2, _LEAST_NARROWING)
         self._notes.append("The steps did not settle, so the samples were drawn closer together.")
 
-    def _without_root(self, surface: Surface, middle: Array) -> Estimate | None:
-        """Follow the surface's tangent plane; failing that, ask the true g where zero is."""
-        self._rootless += 1
-        zero = np.zeros(self._sampler.dim)
-        plane = Polynomial(float(surface.values(zero[None])[0]), surface.gradient(zero), zero)
-        tangent = partial(self._on_standard, plane, self._centre)
-        if self._rootless % 3 and (point := self._design_point(tangent, middle)):
-            if self._rootless > 1:
-                self._narrow()
-            self._centre = self._space.to_physical(self._visit(middle, point.u)[0])
-            return None
+    def _rescue(self) -> Estimate | None:
+        """Ask the true g where it is zero, since no surface shows that."""
         if self._rescued:
             raise self._failure(
                 "fits surfaces that do not reach zero although g does; try a smaller "
                 "deviation_factor, FORM or Auto"
             )
         self._rescued = True
-        return self._rescue()
-
-    def _rescue(self) -> Estimate | None:
         safe = self._plan.at_means > 0
         other = [u for u, g in self._sampler.seen if (g > 0) != safe and doubts.within_reach(u)]
         start = min(other, key=lambda u: float(norm(u))) if other else self._mean
@@ -264,3 +271,9 @@ class Loop:
     def _failure(self, what: str) -> NoEstimate:
         partial = self._described(self._reached)
         return NoEstimate(" ".join((f"{self._name} {what}.", *partial.warnings)), partial)
+
+
+def _tangent(surface: Surface, dim: int) -> Surface:
+    """The tangent plane at the centre, which stands in where square terms hide the true zero."""
+    zero = np.zeros(dim)
+    return Polynomial(float(surface.values(zero[None])[0]), surface.gradient(zero), zero)

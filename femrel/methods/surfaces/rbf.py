@@ -14,7 +14,7 @@ from femrel.arrays import Array
 from femrel.methods.base import Estimate
 from femrel.methods.surfaces.method import Schedule, Scheduled, SurfaceMethod, Tolerance
 from femrel.methods.surfaces.plan import Move, Plan, Surface
-from femrel.methods.surfaces.sampler import Sampler, latin_hypercube
+from femrel.methods.surfaces.sampler import Sampler
 
 _SHAPES = np.logspace(-3, 2, 16)
 """The shape parameters to choose from, for one variable; distances grow with more."""
@@ -65,6 +65,12 @@ class _Gaussians:
 
     def _basis(self, z: Array) -> Array:
         return np.exp(-self.shape * cdist(z, self.nodes, "sqeuclidean"))
+
+
+def latin_hypercube(rng: np.random.Generator, count: int, dim: int) -> Array:
+    """Points of the unit cube, one in each of ``count`` slices along every axis."""
+    slices = rng.permuted(np.tile(np.arange(count), (dim, 1)), axis=1).T
+    return (slices + rng.random((count, dim))) / count
 
 
 def gaussian_fit(squared: Array, values: Array, shape: float) -> tuple[Array, Array]:

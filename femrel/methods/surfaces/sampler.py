@@ -11,7 +11,6 @@ from femrel.arrays import Array, Indices
 from femrel.errors import AnalysisError
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import REACH
-from femrel.methods.search.cost import used
 
 _KEPT_OF_EACH_SIGN = 50
 _NUMBERS_AT_ONCE = 2_000_000
@@ -26,7 +25,7 @@ class Sampler:
 
     def __init__(self, g: Evaluator) -> None:
         self.g, self.space = g, g.space
-        self.used: Indices = np.flatnonzero(used(g))
+        self.used: Indices = np.flatnonzero(g.used)
         self.dim = len(self.used)
         self.std = self.space.std[self.used]
         self.seen: list[tuple[Array, float]] = []
@@ -112,9 +111,3 @@ class Sampler:
         for side in (values[order] > 0, values[order] <= 0):
             self.seen += [(u[i].copy(), float(values[i])) for i in order[side][:_KEPT_OF_EACH_SIGN]]
         return values
-
-
-def latin_hypercube(rng: np.random.Generator, count: int, dim: int) -> Array:
-    """Points of the unit cube, one in each of ``count`` slices along every axis."""
-    slices = rng.permuted(np.tile(np.arange(count), (dim, 1)), axis=1).T
-    return (slices + rng.random((count, dim))) / count

@@ -13,7 +13,7 @@ from femrel.methods.base import Estimate
 from femrel.methods.surfaces.method import Factor, SurfaceMethod
 from femrel.methods.surfaces.plan import Move, Plan, Surface
 from femrel.methods.surfaces.polynomial import Polynomial
-from femrel.methods.surfaces.sampler import Sampler, latin_hypercube
+from femrel.methods.surfaces.sampler import Sampler
 
 _POINTS_WITH_GRADIENTS = 3
 _OFF_AXIS = 0.25
@@ -120,14 +120,18 @@ class _Regression(Plan):
         """Eqs. 11 and 12: the centre, and random points within v deviations of it.
 
         They come in opposite pairs, so that the cross terms that the surface lacks cancel from its
-        slope. Where values alone have to fix the surface, each pair leans along one axis: on points
-        scattered evenly the cross terms pass for large square ones, and the steps seldom settle.
+        slope. Those terms still pass for square ones, and for large ones in a variable that barely
+        moves. So with gradients every variable moves by at least v / 2; and where values alone have
+        to fix the surface, each pair moves one variable that far and the others little.
         """
-        count, dim = shape = (self._points // 2, self.sampler.dim)
-        r = latin_hypercube(self._rng, *shape) * self._rng.choice([-1, 1], shape)
-        if self.determined and not self._gradients:
-            r *= _OFF_AXIS / np.sqrt(dim)
-            r[np.arange(count), np.arange(count) % dim] = self._rng.uniform(0.5, 1, count)
+        count, dim = self._points // 2, self.sampler.dim
+        r = self._rng.uniform(-1, 1, (count, dim))
+        far = (r + np.sign(r)) / 2
+        if self._gradients:
+            r = far
+        elif self.determined:
+            leading = np.arange(count)[:, None] % dim == np.arange(dim)
+            r = np.where(leading, far, r * _OFF_AXIS / np.sqrt(dim))
         r = np.stack([r, -r], axis=1).reshape(-1, dim)[: self._points - 1]
         return np.vstack([np.zeros(dim), np.abs(r) * np.where(r < 0, low, high)])
 
