@@ -1,4 +1,7 @@
-"""The dam's speed against OpenSeesPy and direct integration, and how it grows with size."""
+"""The dam's speed against OpenSeesPy and direct integration, and how it grows with size.
+
+Times are processor seconds with one BLAS thread, which other work on the machine moves little.
+"""
 
 import argparse
 import subprocess
@@ -9,6 +12,7 @@ import tracemalloc
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import femrel as fr
 from benchmarks import dam_opensees
@@ -21,12 +25,12 @@ RECORD_LENGTHS = (2_000, 20_000, 200_000)
 
 # A child inherits its parent's peak memory on Linux, so a small process starts the command.
 _MEASURED = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
+import os, resource, subprocess, sys
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 subprocess.run([sys.executable, "-c", "from femrel.cli import main; main()", *sys.argv[1:]],
                check=True, capture_output=True)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024))
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
 """
 
 
@@ -40,9 +44,9 @@ def timings(problem, tasks, repeats):
     for index in np.ndindex(seconds.shape):
         drawn = space.named(space.to_physical(rng.standard_normal((1, space.dim))))
         x = {name: value[0] for name, value in drawn.items()}
-        start = time.perf_counter()
+        start = time.process_time()
         tasks[index[1]](x)
-        seconds[index] = time.perf_counter() - start
+        seconds[index] = time.process_time() - start
     return np.median(seconds[1:], axis=0)
 
 
@@ -144,7 +148,8 @@ def main():
     )
     parser.add_argument("--write", action="store_true", help="update docs/dam.md")
     arguments = parser.parse_args()
-    text = speed(arguments.opensees_steps) + "\n\n" + record_lengths()
+    with threadpool_limits(1):
+        text = speed(arguments.opensees_steps) + "\n\n" + record_lengths()
     print(text)
     if arguments.write:
         publish("dam.md", "dam-speed", text)

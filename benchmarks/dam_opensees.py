@@ -29,10 +29,10 @@ def history(model, x, steps):
     crest = structure.section.nearest_node(structure.section.outline.crest) + 1
     seconds, displacement = [], [0.0]
     for _ in range(steps - 1):
-        start = time.perf_counter()
+        start = time.process_time()
         if ops.analyze(1, shaking.motion.dt):
             raise RuntimeError("OpenSees failed to take a step.")
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.process_time() - start)
         displacement.append(ops.nodeDisp(crest, 1))
     ops.wipe()
     return np.array(seconds), np.array(displacement)

@@ -8,8 +8,9 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
+from femrel import limits
 from femrel.arrays import Array
-from femrel.dam import presentation
+from femrel.dam import doubts, presentation
 from femrel.dam.parameters import batch_of, column, names_in
 from femrel.dam.solution import CREST, LOCAL, STRAINED, Shaking, Solution
 from femrel.dam.stability import Stability, governing_instants
@@ -18,6 +19,7 @@ from femrel.drawing import Description, Drawing
 from femrel.fem.dynamics import natural_frequencies
 from femrel.model import Model, Outputs, Pullback, Values
 from femrel.parameter import Parameter
+from femrel.seismic.motion import GroundMotion, resample
 
 SLIP = "sliding_displacement"
 
@@ -37,6 +39,7 @@ class GravityDam(Model):
         pga: Parameter | None = None,
     ) -> None:
         self.structure, self.shaking, self.pga = structure, shaking, pga or Parameter(1.0)
+        self._wanted = [name for name in presentation.RESPONSES if name in wanted]
         self._strained = STRAINED.intersection(wanted)
         self.responses = tuple(name for name in presentation.RESPONSES if shaking or name != SLIP)
         self.modes = tuple(plane.name for plane in structure.planes) * (len(structure.planes) > 1)
@@ -103,6 +106,28 @@ class GravityDam(Model):
             settings += [shaking.motion.digest, shaking.damping_frequencies, shaking.integrator]
         return f"gravity-dam {digest.hexdigest()} {settings!r}"
 
+    def doubts(self, x: Values) -> list[str]:
+        """As ``Model.doubts``. In an earthquake they take two solves."""
+        said: list[str] = []
+        if water := self.structure.water:
+            said += doubts.overtopped(float(water.upstream.at(x)), self.structure.section.outline)
+        if self.shaking is None:
+            batch, planes = batch_of(x), enumerate(self.structure.planes)
+            factors = {
+                p.name: self._stability(i, {}, batch).overturning_factor.item() for i, p in planes
+            }
+            return [*said, *doubts.unseen_tipping(factors, self._wanted)]
+        motion = self.shaking.motion
+        found = self._wanted_under(motion, x)
+        if SLIP in found:
+            said += doubts.still_sliding(found[SLIP].reshape(-1, len(motion.time)))
+        if len(motion.time) * doubts.SUBSTEPS <= limits.TIME_STEPS:
+            dt = motion.dt / doubts.SUBSTEPS
+            samples = np.array([resample(row, motion.dt, dt) for row in motion.acceleration])
+            finer = self._wanted_under(replace(motion, acceleration=samples, dt=dt), x)
+            said += doubts.coarse_step(found, finer, motion.dt)
+        return said
+
     def describe(self, x: Values) -> Description:
         return presentation.describe(self.structure, self.shaking, float(self.pga.at(x)), x)
 
@@ -152,6 +177,14 @@ class GravityDam(Model):
             {name: np.broadcast_to(x[name], (count, *x[name].shape[1:])) for name in model.reads}
         )
 
+    def _wanted_under(self, motion: GroundMotion, x: Values) -> Values:
+        """The responses that the limit state names, at one point, by the fast path."""
+        assert self.shaking is not None
+        shaking = replace(self.shaking, motion=motion, integrator="ritz")
+        model = GravityDam(self.structure, self._wanted, shaking, self.pga)
+        names = self._wanted or ["sliding_factor"]
+        return model.respond(batch_of(model.solve(x)), batch_of(x), names)
+
     def _numbers(self, mode: str | None) -> list[int]:
         planes = enumerate(self.structure.planes)
         return [number for number, plane in planes if mode in (None, plane.name)]
@@ -165,6 +198,7 @@ class GravityDam(Model):
         return Stability(
             loads,
             plane.uplift(structure.water, x),
+            column(plane.uplift_share, x),
             column(plane.friction, x),
             column(plane.cohesion, x),
             structure.cracking,

@@ -23,7 +23,10 @@ class Drains:
 
 @dataclass(frozen=True, eq=False)
 class WeakPlane:
-    """A level plane with a Mohr-Coulomb strength. ``uplift_share`` of the water pressure acts."""
+    """A level plane with a Mohr-Coulomb strength.
+
+    ``uplift_share`` of the water pressure acts on it, until a crack from the heel lets in all.
+    """
 
     name: str
     cut: Cut
@@ -33,11 +36,11 @@ class WeakPlane:
     drains: Drains | None = None
 
     def uplift(self, water: Water | None, x: Values) -> Uplift:
-        """The water pressure on the plane, for a batch."""
+        """The whole water pressure on the plane, for a batch."""
         body = self.cut.body
         if water is None:
             return Uplift(body.width, 0.0, 0.0, 0.0, body.width)
-        weight = GRAVITY * column(water.density, x) * column(self.uplift_share, x)
+        weight = GRAVITY * column(water.density, x)
         heel, toe = (
             weight * anp.maximum(column(level, x) - body.level, 0.0)
             for level in (water.upstream, water.downstream)

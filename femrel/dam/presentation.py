@@ -46,7 +46,8 @@ def describe(structure: Structure, shaking: Shaking | None, pga: float, x: Value
         "Unknowns": f"{len(structure.free):,}",
     }
     if structure.water:
-        uplift = base.uplift(structure.water, batch).force(section.outline.width)
+        whole = base.uplift(structure.water, batch).force(section.outline.width)
+        uplift = whole * base.uplift_share.at(x)
         facts["Reservoir level"] = f"{structure.water.upstream.at(x):.6g} m"
         facts["Uplift on the uncracked base"] = f"{uplift.item() / 1e6:.5g} MN/m"
     if len(structure.planes) > 1:

@@ -26,6 +26,7 @@ class Stability:
 
     loads: Sequence[Resultant]
     uplift: Uplift
+    uplift_share: Any
     friction: Any
     cohesion: Any
     cracking: bool = False
@@ -46,7 +47,7 @@ class Stability:
     @cached_property
     def normal_force(self) -> Any:
         """N, the force across the plane, net of uplift."""
-        return self._pressing(self.uplift.force(self._sound))
+        return self._pressing(self._acting.force(self._sound))
 
     @property
     def sliding_factor(self) -> Any:
@@ -77,7 +78,7 @@ class Stability:
         factors = []
         for pivot, sense in ((self._width, 1.0), (0.0, -1.0)):
             moments = [m for _, fy, fx_y, fy_x in self.loads for m in (-fx_y, fy_x - fy * pivot)]
-            lift, about_toe = self.uplift.force(self._sound), self.uplift.moment(self._sound)
+            lift, about_toe = self._acting.force(self._sound), self._acting.moment(self._sound)
             moments.append(lift * (self._width - pivot) - about_toe)
             if self.shaking is not None:
                 moments.append(self.pga * (self.shaking[:, 2] - pivot * self.shaking[:, 1]))
@@ -97,7 +98,7 @@ class Stability:
         """
         total = 0.0
         for (normal, shear), length, middle in zip(stresses, lengths, middles, strict=True):
-            effective = -normal - self.uplift.pressure(self._width - middle, self._sound)
+            effective = -normal - self._acting.pressure(self._width - middle, self._sound)
             cohesion = self.cohesion * (effective > 0) if self.cracking else self.cohesion
             strength = cohesion + self.friction * anp.maximum(effective, 0.0)
             total = total + strength * (length / anp.maximum(anp.abs(shear), _LEAST_STRESS))
@@ -125,14 +126,23 @@ class Stability:
 
     @cached_property
     def _net_moment(self) -> Any:
-        return self._gross_moment - self.uplift.moment(self._sound)
+        return self._gross_moment - self._acting.moment(self._sound)
+
+    @cached_property
+    def _acting(self) -> Uplift:
+        """The plane's share of the uplift, or all of it once the heel has cracked."""
+        intact = self.uplift.times(self.uplift_share)
+        if not (self.cracking and np.any(self.uplift_share < 1)):
+            return intact
+        cracked = intact.sound_length(self._pressing(0.0), self._gross_moment) < self._width
+        return self.uplift.times(self.uplift_share + (1 - self.uplift_share) * cracked)
 
     @cached_property
     def _sound(self) -> Any:
         """The length that no crack from the heel has reached."""
         if not self.cracking:
             return self._width
-        return self.uplift.sound_length(self._pressing(0.0), self._gross_moment)
+        return self._acting.sound_length(self._pressing(0.0), self._gross_moment)
 
     @cached_property
     def _bonded(self) -> Any:

@@ -1,5 +1,7 @@
 """Water pressure within a plane, and the crack that it helps to open."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +22,11 @@ class Uplift:
     toe_relief: Any
     drain_relief: Any
     drains: Any
+
+    def times(self, share: Any) -> Uplift:
+        """That share of the pressure."""
+        reliefs = share * self.toe_relief, share * self.drain_relief
+        return Uplift(self.width, share * self.full, *reliefs, self.drains)
 
     def force(self, sound: Any) -> Any:
         """The whole uplift."""

@@ -243,6 +243,19 @@ def test_cohesion_acts_only_on_the_length_in_compression(dam):
     assert cracked("heel_stress", "toe_stress") == pytest.approx([0, 2 * net / (28 - crack)])
 
 
+@pytest.mark.parametrize(("width", "acting"), [(26, 1.0), (40, 0.4)])
+def test_a_crack_lets_the_whole_uplift_into_a_tight_plane(dam, width, acting):
+    def normal_force(share, cracking):
+        outline = [[0, 0], [width, 0], [width, 40], [0, 40]]
+        contact = {"friction": 0.7, "uplift": share}
+        return dam(outline, water={"upstream": 40}, contact=contact, cracking=cracking)(
+            "normal_force"
+        )
+
+    assert normal_force(0.4, True) == pytest.approx(normal_force(acting, True))
+    assert normal_force(0.4, False) == pytest.approx(G * width * 40 * (2400 - 0.4 * 500))
+
+
 def test_a_crack_from_the_toe_and_one_that_runs_through(dam):
     weight = 2400 * G * 1200
     backward = dam(BLOCK, cracking=True, pseudo_static={"horizontal": -0.5})

@@ -98,7 +98,6 @@ def test_a_static_dam_cannot_say_how_far_it_slides():
             "as if drawn with the reservoir on that side",
         ),
         ({"outline": [[0, 0], [12000, 0], [0, 16000]]}, "must be in metres"),
-        ({"outline": [[0, 0], [20, 0], [0, 25]], "water": None}, "model.earthquake.dt = 0.002"),
     ],
 )
 def test_likely_slips_are_warned_of(keys, message):

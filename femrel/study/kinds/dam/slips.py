@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from femrel.dam.structure import Structure
 from femrel.parameter import Parameter
 from femrel.study.context import Context
 
@@ -22,18 +21,3 @@ def check_units(parameter: Parameter, place: str, kind: str, context: Context) -
     mean = float(np.max(np.abs(parameter.mean)))
     if mean and not low <= mean <= high:
         context.warnings.append(f"{place} is {mean:g}; check that it is {meant}.")
-
-
-def check_step(dt: float, structure: Structure, context: Context) -> None:
-    """Warn of a time step too coarse for the dam's first mode, unless that is all but rigid.
-
-    The period is a rule of thumb for a triangular section on a rigid base, with no reservoir.
-    """
-    modulus = np.mean([np.mean(zone.modulus.mean) for zone in structure.materials.concrete])
-    period = 0.38 * structure.section.outline.height / np.sqrt(modulus / 1e6)
-    if period / 8 < dt < 2 * period:
-        context.warnings.append(
-            f"The time step of {dt:g} s is coarse for a dam whose first period is about "
-            f"{period:.2g} s, and may move the sliding factor by several per cent; "
-            f"check with model.earthquake.dt = {period / 25:.1g}."
-        )

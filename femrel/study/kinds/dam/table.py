@@ -21,7 +21,6 @@ from femrel.study.earthquake import EarthquakeTable, shaken_model
 from femrel.study.kinds.dam.body import BodyTable
 from femrel.study.kinds.dam.loads import AnchorTable, PseudoStaticTable, SiltTable, WaterTable
 from femrel.study.kinds.dam.planes import BASE, ContactTable, DrainsTable, JointTable
-from femrel.study.kinds.dam.slips import check_step
 from femrel.study.tables import Keyword, Positive, Quantity, Table
 
 
@@ -69,7 +68,6 @@ class GravityDamTable(BodyTable):
         frequencies = self.damping.frequencies
 
         def shaken(motion: GroundMotion, pga: Parameter) -> Model:
-            check_step(motion.dt, structure, context)
             shaking = Shaking(motion, ratio, frequencies, self.integrator)
             return GravityDam(structure, context.wanted, shaking, pga)
 
