@@ -5,19 +5,26 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.linalg import norm
 
 from femrel.evaluation.evaluator import Evaluator
-from femrel.methods.base import Estimate, Method
-from femrel.methods.kriging.answer import concluded, surrogate_estimate
+from femrel.methods.base import DesignPoint, Estimate, Method
+from femrel.methods.kriging.answer import concluded, surrogate_estimate, undefined
 from femrel.methods.kriging.correction import FEWEST_SAMPLES, corrected
 from femrel.methods.kriging.learning import Learning
 from femrel.methods.kriging.method import MOST_VARIABLES, Batch, Cov, learnt, unsettled
-from femrel.methods.sampling.adaptive import importance_sampling
+from femrel.methods.sampling.adaptive import expected_solves, importance_sampling
 from femrel.methods.sampling.guided import first_order_start, sample_from
+from femrel.methods.sampling.line import LineSampling
 from femrel.methods.sampling.mixture import systematic
 
 _MOST_WITH_GRADIENT = 40
 """With a cheap gradient, more variables than this are better searched than fitted."""
+
+_LINE_SOLVES = 1200
+"""About what line sampling takes where the limit state is nearly plane."""
+
+_FEW_SOLVES = 150
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,32 +42,60 @@ class Auto(Method):
 
     def _estimate(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
         if reason := _against_surrogate(g):
-            sampled = sample_from(g, rng, self.cov, first_order_start(g))
             note = f"Auto searched for design points and sampled the true model, since {reason}."
-            return replace(sampled, notes=(note, *sampled.notes))
-        learning = learnt(g, rng, self.cov, self.batch, _patience(g))
+            return _noted(self._searched(g, rng), note)
+        most = _patience(g)
+        early = min(most, 50 + 2 * g.space.dim) if g.cheap.any() else most
+        learning = learnt(g, rng, self.cov, self.batch, early)
+        on_cheap = not learning.settled and _cheap_to_sample(learning, self.cov)
+        if not (learning.settled or on_cheap):
+            learning.learn(self.cov, most, self.batch)
         estimate = surrogate_estimate(learning, self.cov)
         if learning.settled:
             why = "Auto used kriging alone, since the surrogate predicted new points well."
-            estimate = replace(estimate, notes=(why, *estimate.notes))
         elif g.remaining < FEWEST_SAMPLES:
+            why = "Auto used kriging alone, since the budget left too few solves to sample."
             estimate = replace(estimate, warnings=(*estimate.warnings, unsettled(learning)))
         else:
             why = "Auto went on to sample the true model, since the surrogate did not settle."
-            sampled = self._sampled(learning)
-            estimate = replace(sampled, notes=(why, *estimate.notes, *sampled.notes))
-        return concluded(learning, estimate, self.batch)
+            # An error for points without a value should come before the samples are paid for.
+            undefined(learning, estimate)
+            estimate = _noted(self._sampled(learning, on_cheap), *estimate.notes)
+        return concluded(learning, _noted(estimate, why), self.batch)
 
-    def _sampled(self, learning: Learning) -> Estimate:
-        if estimate := corrected(learning, self.cov):
-            return estimate
-        survey, rng = learning.survey, learning.rng
-        return importance_sampling(learning.trials.g.whole(), rng, self.cov)
+    def _searched(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
+        start = first_order_start(g)
+        points = start.design_points
+        if points and min(expected_solves(g, points, self.cov), g.remaining) > _LINE_SOLVES:
+            return LineSampling(cov=self.cov).run(g, rng)
+        return sample_from(g, rng, self.cov, start)
+
+    def _sampled(self, learning: Learning, on_cheap: bool) -> Estimate:
+        if not on_cheap:
+            return corrected(learning, self.cov, self.batch)
+        sample, rng = learning.survey.sample, learning.rng
+        failures = sample.u[systematic(sample.weights * (learning.survey.margin <= 0), rng, 1000)]
+        return importance_sampling(learning.trials.g.whole(), rng, self.cov, failures=failures)
+
+
+def _noted(estimate: Estimate, *notes: str) -> Estimate:
+    return replace(estimate, notes=(*notes, *estimate.notes))
+
+
+def _cheap_to_sample(learning: Learning, cov: float) -> bool:
+    """Whether variables that cost no solve carry so much of pf that a few solves will do."""
+    g, centres = learning.trials.g, learning.cloud.centres[:3]
+    if not (g.cheap.any() and centres and learning.side > 0 and learning.survey.probability):
+        return False
+    points = [DesignPoint(float(norm(centre)), centre / norm(centre)) for centre in centres]
+    return all(expected_solves(g, [point], cov) < _FEW_SOLVES for point in points)
 
 
 def _against_surrogate(g: Evaluator) -> str:
     """Why no surrogate is tried, or nothing."""
     dim = g.space.dim
+    if g.cheap.all():
+        return "no variable needs a new solve"
     if dim > MOST_VARIABLES:
         return f"{dim:,} variables are too many for a surrogate"
     if g.gradient_solves <= dim / 4:
@@ -74,6 +109,6 @@ def _against_surrogate(g: Evaluator) -> str:
 def _patience(g: Evaluator) -> int:
     """The points after which sampling is the better use of solves."""
     dim = g.space.dim
-    most = min(120 + 10 * dim, 100 + 3 * dim + 60)
+    most = min(120 + 10 * dim, 160 + 3 * dim)
     # A budget that leaves too few samples to be of use goes to the surrogate.
     return most if g.remaining > most + 6 * FEWEST_SAMPLES else int(g.remaining) + 1

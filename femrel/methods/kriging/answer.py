@@ -10,11 +10,12 @@ from numpy.linalg import norm
 from scipy.special import ndtr
 
 from femrel.arrays import Array
-from femrel.methods.base import DesignPoint, Estimate
-from femrel.methods.kriging.learning import LEAST_PF, Learning
+from femrel.methods.base import DesignPoint, Estimate, NoEstimate
+from femrel.methods.kriging.learning import Learning
 from femrel.methods.kriging.probes import telling_radius
 from femrel.methods.kriging.roughness import roughness
 from femrel.methods.kriging.surrogate import Surrogate
+from femrel.methods.kriging.survey import LEAST_PF
 from femrel.methods.sampling.shares import failure_shares
 from femrel.methods.search import doubts
 from femrel.methods.search.design_point import find_design_point
@@ -30,12 +31,13 @@ _MODE_POINTS = 12
 
 
 def surrogate_estimate(learning: Learning, cov: float) -> Estimate:
-    """pf of the surrogate. The interval spans its bounds at two deviations and the sampling error."""
+    """pf of the surrogate, with an interval for its own error and that of sampling it."""
     figures, variance = [], 0.0
+    width = 2 * math.sqrt(learning.coherence) if learning.settled else 2
     while len(figures) < _MOST_ROUNDS:
         survey = learning.surveyed(_SAMPLES)
         weights = survey.sample.weights
-        figures.append([weights @ (survey.margin <= level) for level in (-2, 0, 2)])
+        figures.append([weights @ (survey.margin <= level) for level in (-width, 0, width)])
         low, probability, high = np.mean(figures, axis=0)
         variance += survey.variance
         error = math.sqrt(variance) / len(figures) / max(probability, 1e-300)
@@ -64,11 +66,11 @@ def concluded(learning: Learning, estimate: Estimate, batch: int) -> Estimate:
     trials, g = learning.trials, learning.trials.g
     if 0 < estimate.pf < 1:
         estimate = _located(learning, estimate)
-    undefined = [(float(norm(u)), message) for u, message in trials.undefined]
-    warnings = [*doubts.undefined_warnings(undefined, estimate), *roughness(learning)]
+    warnings = [*undefined(learning, estimate), *roughness(learning)]
     details = {
         "points": trials.fitted,
         "coordinates": [fit.kind for fit in trials.surrogate.fits],
+        "pieces": [fit.pieces for fit in trials.surrogate.fits],
         "settled": learning.settled,
     }
     return replace(
@@ -80,12 +82,26 @@ def concluded(learning: Learning, estimate: Estimate, batch: int) -> Estimate:
     )
 
 
+def undefined(learning: Learning, estimate: Estimate) -> tuple[str, ...]:
+    """A warning if g had no value at some trials, and an error if that could matter to pf."""
+    trials = learning.trials
+    places = [(float(norm(u)), message) for u, message in trials.undefined]
+    if trials.thwarted:
+        raise NoEstimate(
+            f"g had no value at {len(places)} trial points; give it one there, or bound the "
+            f"variables. {min(places)[1]}"
+        )
+    return doubts.undefined_warnings(places, estimate)
+
+
 def _account(learning: Learning) -> str:
     fits = learning.surrogate.fits
     text = f"A kriging surrogate was fitted to {learning.trials.fitted} points"
     text += (
         f" for each of {len(fits)} modes" if len(fits) > 1 else f" in {fits[0].kind} coordinates"
     )
+    if len(fits) == 1 and fits[0].pieces > 1:
+        text += f", as {fits[0].pieces} smooth pieces that meet in kinks"
     if learning.probed:
         text += f", and other regions were looked for out to beta = {learning.probed:.1f}"
     return f"{text}."

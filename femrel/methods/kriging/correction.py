@@ -7,16 +7,22 @@ misclassifies is sampled. That is unbiased, however poor the surrogate.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
+from numpy.linalg import norm
 from scipy.special import ndtr
 
-from femrel.arrays import Array
+from femrel.arrays import Array, Mask
 from femrel.methods.base import Estimate
-from femrel.methods.kriging.learning import Learning, Survey
+from femrel.methods.kriging.learning import Learning
+from femrel.methods.kriging.method import MOST_POINTS
+from femrel.methods.kriging.survey import Survey
+from femrel.methods.sampling.adaptive import importance_sampling
 from femrel.methods.sampling.average import Average
 from femrel.methods.sampling.mixture import systematic
 from femrel.methods.sampling.sampler import allowance, record, shortfall
+from femrel.methods.sampling.weighted import Failures
 
 FEWEST_SAMPLES = 32
 
@@ -27,50 +33,109 @@ _MOST_SOLVES = 6000
 _HOPELESS = 12.0
 """The squared c.o.v. of one term from which sampling without the surrogate does better."""
 
+_WORTH_LEARNING = 700
+"""The samples still needed from which more points in the surrogate are the better buy."""
 
-def corrected(learning: Learning, cov: float) -> Estimate | None:
-    """pf to that c.o.v., or None where the surrogate proves to be of no help."""
-    g, rng = learning.trials.g.whole(), learning.rng
-    g.stage("correcting the surrogate")
-    average, left, wrong = Average(), allowance(g, _MOST_SOLVES), 0
-    pooled: list[float] = []
-    wanted = float(_LEAST_ROUNDS * _ROUND)
-    while average.count < wanted and left > 0:
-        count = min(_ROUND * max(average.count // (4 * _ROUND), 1), left)
-        survey = learning.surveyed(_POOL)
-        chances = _chances(survey)
-        rows = systematic(chances, rng, count)
-        event = (g.standard_values(survey.sample.u[rows]) <= 0) == (learning.side > 0)
-        errors = event.astype(float) - (survey.margin[rows] <= 0)
-        average.add(survey.probability + errors * survey.sample.weights[rows] / chances[rows])
-        pooled.append(survey.variance * count**2)
-        left, wrong = left - count, wrong + np.count_nonzero(errors)
+_MOST_LESSONS = 2
+_LESSON = 60
+
+
+def corrected(learning: Learning, cov: float, batch: int) -> Estimate:
+    """pf to that c.o.v. Where the surrogate proves of no help, it only says where to sample."""
+    g = learning.trials.g.whole()
+    samples, lessons = _Samples(learning, Failures(g.space.dim)), 0
+    left, wanted = allowance(g, _MOST_SOLVES), float(_LEAST_ROUNDS * _ROUND)
+    while (average := samples.average).count < wanted and left > 0:
+        samples.take(count := min(_ROUND * max(average.count // (4 * _ROUND), 1), left))
+        left -= count
         if average.mean > 0:
             wanted = max(average.wanted(cov), _LEAST_ROUNDS * _ROUND)
             record(g, average.mean if learning.side > 0 else 1 - average.mean, average.cov)
-        if average.count >= 4 * _ROUND and not average.relative_variance < _HOPELESS:
-            return None
+        needed = min(wanted - average.count, left) if average.mean > 0 else left
+        if needed > max(_WORTH_LEARNING, 2 * average.count) and lessons < _MOST_LESSONS:
+            # The samples that taught the surrogate cannot test it too, so they start again.
+            if samples.teach(cov, batch):
+                samples = _Samples(learning, samples.failures)
+                left, wanted = allowance(g, _MOST_SOLVES), _LEAST_ROUNDS * _ROUND
+            lessons += 1
+        elif min(average.count, left) >= 4 * _ROUND and not average.relative_variance < _HOPELESS:
+            return _without_surrogate(learning, cov, samples.failures)
     if not 0 < average.mean < 1:
-        return None
-    low, high = average.interval
-    # The pools have an error of their own, and so few errors may have been seen as to hide more.
-    more = 1.96 * math.sqrt(sum(pooled)) / average.count + 3 * average.mean / average.count
-    low = max(average.mean - math.hypot(average.mean - low, more), 0.0)
-    high = min(average.mean + math.hypot(high - average.mean, more), 1.0)
-    finished = average.count >= min(wanted, max(average.needed(1.3 * cov), _ROUND))
-    return Estimate(
-        pf=average.mean if learning.side > 0 else 1 - average.mean,
-        interval=(low, high) if learning.side > 0 else (1 - high, 1 - low),
-        warnings=() if finished else (shortfall(g, average.cov, cov),),
-        notes=(
-            f"pf is corrected by {average.count:,} samples of the true model, drawn mostly where "
-            f"the surrogate is in doubt; it had the wrong sign at {wrong}.",
-        ),
-        details={"correction": {"samples": average.count, "misclassified": int(wrong)}},
-    )
+        return _without_surrogate(learning, cov, samples.failures)
+    estimate = samples.estimate()
+    if average.count < min(wanted, max(average.needed(1.3 * cov), _ROUND)):
+        return replace(estimate, warnings=(shortfall(g, average.cov, cov),))
+    return estimate
 
 
-def _chances(survey: Survey) -> Array:
+class _Samples:
+    """Samples of the true model that test one state of the surrogate."""
+
+    def __init__(self, learning: Learning, failures: Failures) -> None:
+        self._learning, self._g = learning, learning.trials.g.whole()
+        self.average, self.failures = Average(), failures
+        self._pooled = 0.0
+        self._wrong, self._costs = np.empty((0, self._g.space.dim)), np.empty(0)
+
+    def take(self, count: int) -> None:
+        learning = self._learning
+        self._g.stage("correcting the surrogate")
+        survey = learning.surveyed(_POOL)
+        chances = _chances(survey, learning.trials.defined(survey.sample.u))
+        rows = systematic(chances, learning.rng, count)
+        u, weights = survey.sample.u[rows], survey.sample.weights[rows] / chances[rows]
+        event = (self._g.standard_values(u) <= 0) == (learning.side > 0)
+        errors = event.astype(float) - (survey.margin[rows] <= 0)
+        self.average.add(survey.probability + errors * weights)
+        self.failures.add(u, weights * event, learning.rng)
+        self._pooled += survey.variance * count**2
+        self._wrong = np.vstack([self._wrong, u[errors != 0]])
+        self._costs = np.append(self._costs, weights[errors != 0])
+
+    def teach(self, cov: float, batch: int) -> bool:
+        """Fit the costliest mistakes and learn on from them, if the surrogate has room."""
+        learning, trials = self._learning, self._learning.trials
+        if trials.fitted + _LESSON > MOST_POINTS:
+            return False
+        worst = np.unique(self._wrong[np.argsort(-self._costs)[: _LESSON // 3]], axis=0)
+        trials.fit(*trials.solve(worst))
+        learning.look(3)
+        learning.learn(cov, trials.fitted + _LESSON - len(worst), batch)
+        return True
+
+    def estimate(self) -> Estimate:
+        average, wrong = self.average, len(self._wrong)
+        mean, (low, high) = average.mean, average.interval
+        # The pools have an error of their own, and samples that met few mistakes may hide more.
+        more = (1.96 * math.sqrt(self._pooled) + 3 * mean) / average.count
+        low = max(mean - math.hypot(mean - low, more), 0.0)
+        high = min(mean + math.hypot(high - mean, more), 1.0)
+        return Estimate(
+            pf=mean if self._learning.side > 0 else 1 - mean,
+            interval=(low, high) if self._learning.side > 0 else (1 - high, 1 - low),
+            notes=(
+                f"pf is corrected by {average.count:,} samples of the true model, drawn mostly "
+                f"where the surrogate is in doubt; it had the wrong sign at {wrong}.",
+            ),
+            details={"correction": {"samples": average.count, "misclassified": wrong}},
+        )
+
+
+def _without_surrogate(learning: Learning, cov: float, failures: Failures) -> Estimate:
+    """Importance sampling around the failures that the true model has shown."""
+    trials, rng = learning.trials, learning.rng
+    failed = trials.u[trials.surrogate.combined(trials.values) <= 0]
+    distances = norm(failed, axis=1)
+    failed = failed[distances < distances.min(initial=np.inf) + 1.5]
+    if len(failures.u):
+        failed = np.vstack([failed, failures.u[systematic(np.sqrt(failures.weights), rng, 400)]])
+    guides = failed if learning.side > 0 else None
+    estimate = importance_sampling(trials.g.whole(), rng, cov, failures=guides)
+    note = "The surrogate was too often wrong to help, so pf comes from samples alone."
+    return replace(estimate, notes=(note, *estimate.notes))
+
+
+def _chances(survey: Survey, defined: Mask) -> Array:
     """How often to solve each point: by its doubt, with a share in case that is misjudged."""
     weights, size = survey.sample.weights, np.abs(survey.margin)
     event = survey.margin <= 0
@@ -82,4 +147,5 @@ def _chances(survey: Survey) -> Array:
         (0.15, np.minimum(weights, 3 * usual) / (1 + size)),
     )
     chances = np.sum([share * part / max(part.sum(), 1e-300) for share, part in parts], axis=0)
+    chances *= defined
     return chances / chances.sum()

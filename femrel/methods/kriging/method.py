@@ -62,7 +62,7 @@ def learnt(g: Evaluator, rng: np.random.Generator, cov: float, batch: int, most:
     design = first_design(g.space.dim, rng)
     trials.fit(*trials.solve(design[: int(min(len(design), max(g.remaining - 2, 3)))]))
     learning = Learning(trials, trials.surrogate, rng)
-    learning.learn(cov, most - trials.fitted, batch)
+    learning.learn(cov, most, batch)
     return learning
 
 

@@ -36,8 +36,8 @@ def far_probes(
     seems_safe: Callable[[Array], Mask],
     count: int,
     rng: np.random.Generator,
-) -> tuple[Array, float]:
-    """At most ``count`` points that test the half-spaces at ``radius``, and the share left open.
+) -> Array:
+    """At most ``count`` points that test the half-spaces at ``radius``.
 
     A safe point inside a half-space shows that it is no failure region. One far point lies in many
     of them, so the probes are picked greedily from a box a little wider than ``radius``.
@@ -46,7 +46,7 @@ def far_probes(
     normals = _directions(dim, rng)
     normals = normals[seems_safe(radius * normals)]
     unknown = ~(normals @ safe_points.T >= radius).any(axis=1)
-    lengths = radius * rng.uniform(1.1, min(1.25 * np.sqrt(dim), 3.0), (_DIRECTIONS, 1))
+    lengths = radius * rng.uniform(1.1, 1.25 * np.sqrt(dim), (_DIRECTIONS, 1))
     candidates = lengths * _unit(rng.standard_normal((_DIRECTIONS, dim)))
     candidates = np.vstack([candidates, 1.1 * radius * normals[:: 1 + len(normals) // 300]])
     candidates = np.clip(candidates, -radius - 1, radius + 1)
@@ -59,7 +59,19 @@ def far_probes(
             break
         picked.append(best)
         left *= 1 - tests[best]
-    return candidates[picked], float(left.sum()) / max(len(normals), 1)
+    return candidates[picked]
+
+
+def gaps(u: Array, event: Mask, tried: Array, count: int) -> Array:
+    """The rows amid the most probability that holds no tried point, in and out of the event."""
+    squares = np.sum(u * u, axis=1)
+    room = squares + np.min(np.sum(tried * tried, axis=1) - 2 * u @ tried.T, axis=1)
+    picked = []
+    for turn in range(count):
+        scores = (min(u.shape[1], 3) + 2) * np.log(np.maximum(room, 1e-12)) - squares
+        picked.append(best := int(np.argmax(scores - 1e6 * (event == turn % 2))))
+        room = np.minimum(room, np.sum((u - u[best]) ** 2, axis=1))
+    return u[picked]
 
 
 def _directions(dim: int, rng: np.random.Generator) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.optimize import minimize
 
-from femrel.arrays import Array
+from femrel.arrays import Array, Indices, Mask
 
 # The hyperparameters, as logarithms but for the warp's centre. Each variable's relevance (its
 # inverse squared length) follows them. Variances are relative to that of a linear coefficient.
@@ -39,11 +39,14 @@ class Process:
     """The posterior given the values ``y``, of about unit size, at the rows of ``x``.
 
     It predicts a monotone warp of y that keeps its sign. ``steps`` of optimisation improve on the
-    hyperparameters ``theta``; ``cost`` is minus the log posterior that they reach.
+    hyperparameters ``theta``; ``cost`` is minus the log posterior that they reach. Pairs of points
+    that are not ``related`` are independent.
     """
 
-    def __init__(self, x: Array, y: Array, theta: Array, steps: int = 0) -> None:
-        self._x, self._y = x, y
+    def __init__(
+        self, x: Array, y: Array, theta: Array, steps: int = 0, related: Mask | bool = True
+    ) -> None:
+        self._x, self._y, self._related = x, y, related
         self._linear = _CONSTANT + x @ x.T
         if steps:
             bounds = [*zip(_LEAST, _MOST, strict=True), *[(-14.0, 4.0)] * x.shape[1]]
@@ -61,6 +64,15 @@ class Process:
         theta[[_CENTRE, _WIDTH]] = centre, np.log(width)
         return theta
 
+    @property
+    def pieces(self) -> int:
+        """How many smooth pieces it has."""
+        return 1
+
+    def refitted(self, x: Array, y: Array, steps: int) -> Process:
+        """The same kind of process for data that extend its own."""
+        return Process(x, y, self.theta, steps)
+
     def warp(self, y: Array) -> Array:
         """What the process predicts in place of y."""
         return _warp(y, self.theta)[0]
@@ -73,28 +85,24 @@ class Process:
 
     def mean(self, x: Array) -> Array:
         """The prediction at each row."""
-        return np.concatenate([self._kernel(part, self._x) @ self._alpha for part in self._cut(x)])
+        return np.concatenate(
+            [self._governed(self._kernel(part, self._x))[0] for part in self._cut(x)]
+        )
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """The prediction at each row, and its standard deviation."""
         means, explained = [], []
         for part in self._cut(x):
-            kernel = self._kernel(part, self._x)
-            means.append(kernel @ self._alpha)
-            whitened = kernel @ self._whitener.T
-            explained.append(np.einsum("ij,ij->i", whitened, whitened))
-        size, squares = np.exp(self.theta), x * x
-        relevance = size[_SHARED:]
-        prior = _CONSTANT + squares.sum(axis=1) + size[_SMOOTH] + size[_ROUGH]
-        prior += size[_PRODUCTS] * (squares @ relevance) ** 2
-        prior += size[_SQUARES] * (squares * squares) @ relevance**2
-        left = np.maximum(prior - np.concatenate(explained), _JITTER * prior) + size[_NOISE]
-        return np.concatenate(means), np.sqrt(self._variance * left)
+            mean, kernel, _ = self._governed(self._kernel(part, self._x))
+            means.append(mean)
+            explained.append(self._explained(kernel))
+        return np.concatenate(means), self._deviation(x, np.concatenate(explained))
 
     def correlation(self, x: Array) -> Array:
         """The correlation between the errors of the predictions at the rows."""
-        whitened, prior = self._kernel(x, self._x) @ self._whitener.T, self._kernel(x, x)
-        left = prior - whitened @ whitened.T
+        _, kernel, piece = self._governed(self._kernel(x, self._x))
+        whitened, prior = kernel @ self._whitener.T, self._kernel(x, x)
+        left = prior * (piece[:, None] == piece) - whitened @ whitened.T
         np.fill_diagonal(
             left, np.maximum(left.diagonal(), 0) + _JITTER * prior.diagonal() + self._noise
         )
@@ -104,6 +112,23 @@ class Process:
     @property
     def _noise(self) -> float:
         return float(np.exp(self.theta[_NOISE]))
+
+    def _governed(self, kernel: Array) -> tuple[Array, Array, Indices]:
+        """For each row of a kernel with the data: the mean, the part that counts, and the piece."""
+        return kernel @ self._alpha, kernel, np.zeros(len(kernel), np.intp)
+
+    def _explained(self, kernel: Array) -> Array:
+        whitened = kernel @ self._whitener.T
+        return np.einsum("ij,ij->i", whitened, whitened)
+
+    def _deviation(self, x: Array, explained: Array) -> Array:
+        size, squares = np.exp(self.theta), x * x
+        relevance = size[_SHARED:]
+        prior = _CONSTANT + squares.sum(axis=1) + size[_SMOOTH] + size[_ROUGH]
+        prior += size[_PRODUCTS] * (squares @ relevance) ** 2
+        prior += size[_SQUARES] * (squares * squares) @ relevance**2
+        left = np.maximum(prior - explained, _JITTER * prior) + size[_NOISE]
+        return np.sqrt(self._variance * left)
 
     def _cut(self, x: Array) -> list[Array]:
         rows = max(_ENTRIES_AT_ONCE // len(self._x), 200)
@@ -119,8 +144,8 @@ class Process:
         """Minus the log posterior and its gradient. It leaves the process fitted at ``theta``."""
         x, n, size = self._x, len(self._x), np.exp(theta)
         products, squares, smooth, rough, distance = _parts(x, x, size)
-        kernel = self._linear + products + squares + smooth + rough
-        factor = _cholesky(kernel, size[_NOISE])
+        kernel = (self._linear + products + squares + smooth + rough) * self._related
+        factor = cholesky(kernel, size[_NOISE])
         self._whitener = dtrtri(factor, lower=1)[0]
         w, log_slope, by_warp, slope_by_warp = _warp(self._y, theta)
         whitened = self._whitener @ w
@@ -130,7 +155,7 @@ class Process:
 
         pull = self._whitener.T @ self._whitener
         pull -= np.outer(self._alpha, self._alpha / self._variance)
-        pull /= 2
+        pull *= self._related / 2
         gradient = np.empty(len(theta))
         gradient[:_RATE] = [np.vdot(pull, part) for part in (products, squares, smooth, rough)]
         decay = pull * rough / (1 + distance)
@@ -166,7 +191,8 @@ def _parts(a: Array, b: Array, size: Array) -> tuple[Array, Array, Array, Array,
     return inner, a2 @ (size[_SQUARES] * b2).T, smooth, rough, distance
 
 
-def _cholesky(kernel: Array, noise: float) -> Array:
+def cholesky(kernel: Array, noise: float) -> Array:
+    """The lower factor of the kernel plus noise, with whatever jitter that takes."""
     diagonal, jitter = kernel.diagonal().copy(), _JITTER
     while True:
         np.fill_diagonal(kernel, diagonal * (1 + jitter) + noise)

@@ -6,57 +6,73 @@ import numpy as np
 from numpy.linalg import norm
 
 from femrel.arrays import Array
-from femrel.methods.kriging.learning import LEAST_PF, Learning
+from femrel.methods.kriging.learning import Learning
+from femrel.methods.kriging.trials import Trials
 
-_NUDGE = 1e-4
+_NUDGE = 3e-4
+_NOISE = 1e-4
+"""The least scatter of g that counts as noise, as a shift of g = 0 in deviations."""
+
+_STEEP = 2.5
 _HALVINGS = 10
 _ADVICE = "pf is that of g as it is computed, so check the model and its solver's tolerance"
 
 
 def roughness(learning: Learning) -> list[str]:
-    """A warning if g is noisy or jumps. It takes one solve, or a few where the fit was poor."""
+    """A warning if g is noisy or jumps. It takes one solve, or a few where there is cause."""
     trials = learning.trials
     values = trials.surrogate.combined(trials.values)
-    if learning.survey.probability < LEAST_PF or np.all((values > 0) == (values[0] > 0)):
+    if np.all((values > 0) == (values[0] > 0)):
         return []
     trials.g.stage("smoothness")
     safe, failed = trials.u[values > 0], trials.u[values <= 0]
-    distances = norm(safe[:, None] - failed, axis=2)
-    rises = values[values > 0][:, None] - values[values <= 0]
-    # The nearest pair on both sides of g = 0, among those of some weight.
-    remoteness = np.maximum(norm(failed, axis=1) - norm(failed, axis=1).min() - 1, 0)
-    pair = np.unravel_index(np.argmin(distances + remoteness), distances.shape)
-    ends = np.array([safe[pair[0]], failed[pair[1]]])
-    levels = np.array([values[values > 0][pair[0]], values[values <= 0][pair[1]]])
-    slope = float(np.max(rises / np.maximum(distances, 0.3)))
-    nudged = _value(learning, ends[0] + _NUDGE * (ends[1] - ends[0]) / distances[pair])
-    if abs(nudged - levels[0]) > 20 * _NUDGE * slope:
+    distances = np.maximum(norm(safe[:, None] - failed, axis=2), 1e-9)
+    above, below = values[values > 0], values[values <= 0]
+    slopes = (above[:, None] - below) / distances
+    # Pairs on both sides of g = 0 count only where that has some weight.
+    reach = np.maximum(norm(safe, axis=1)[:, None], norm(failed, axis=1))
+    weighty = reach < reach.min() + 1.5
+    usual = float(np.median(slopes[weighty & (distances >= np.median(distances[weighty]))]))
+    i, j = np.unravel_index(np.argmin(np.where(weighty, distances, np.inf)), slopes.shape)
+    direction = (failed[j] - safe[i]) / distances[i, j]
+    scatter, flat = _scatter(trials, safe[i], above[i], direction, max(usual, slopes[i, j]))
+    if scatter:
         return [
-            f"g is noisy: it changed by {abs(nudged - levels[0]):.2g} between two points "
-            f"{_NUDGE:g} deviations apart; {_ADVICE}."
+            f"g is noisy: it scatters by about {scatter:.2g} between points {_NUDGE:g} deviations "
+            f"apart; {_ADVICE}."
         ]
-    if (nudged == levels[0] or not learning.settled) and (jump := _jump(learning, ends, levels)):
+    i, j = np.unravel_index(np.argmax(slopes * weighty), slopes.shape)
+    suspect = flat or not learning.settled or slopes[i, j] > _STEEP * usual
+    if suspect and (jump := _jump(trials, [safe[i], failed[j]], [above[i], below[j]])):
         return [f"g jumps by about {jump:.2g} where it passes zero; {_ADVICE}."]
     return []
 
 
-def _jump(learning: Learning, ends: Array, levels: Array) -> float:
+def _scatter(
+    trials: Trials, u: Array, value: float, direction: Array, slope: float
+) -> tuple[float, bool]:
+    """The noise in g near u, or 0, and whether g is quite flat there."""
+    steps = _NUDGE * np.array([0, 1, 2.3, 3.9])
+    points = u + steps[:, None] * direction
+    change = trials.value(points[1]) - value
+    expected = np.diff(trials.surrogate.value(points[:2]))[0]
+    if not change or not abs(change - expected) > _NOISE / 5 * slope:
+        return 0.0, not change
+    changes = np.array([0, change, *(trials.value(point) - value for point in points[2:])])
+    # A smooth g is straight over so short a way, however steep.
+    bend = float(np.abs(changes - changes[-1] * steps / steps[-1]).max())
+    return (bend if bend > _NOISE * slope else 0.0), False
+
+
+def _jump(trials: Trials, ends: list[Array], levels: list[float]) -> float:
     """The gap in g that bisection between the ends cannot close, or 0."""
     gaps = [levels[0] - levels[1]]
     for _ in range(_HALVINGS):
-        middle = ends.mean(axis=0)
-        if np.isnan(value := _value(learning, middle)):
+        middle = (ends[0] + ends[1]) / 2
+        if np.isnan(value := trials.value(middle)):
             return 0.0
         ends[int(value <= 0)], levels[int(value <= 0)] = middle, value
         gaps.append(levels[0] - levels[1])
         if len(gaps) > 3 and gaps[-1] < 0.2 * gaps[-4]:
             return 0.0
     return float(gaps[-1]) if gaps[-1] > 0.5 * gaps[-4] else 0.0
-
-
-def _value(learning: Learning, u: Array) -> float:
-    """g at one point, or NaN where it has none or the budget is spent."""
-    solved, values = learning.trials.solve(u[None])
-    if not np.array_equal(solved, u[None]):
-        return np.nan
-    return float(learning.trials.surrogate.combined(values)[0])

@@ -12,6 +12,7 @@ from femrel.methods.kriging.coordinates import Coordinates
 from femrel.methods.kriging.surrogate import Surrogate
 
 _RETREATS = 3
+_MOST_UNDEFINED = 40
 
 
 class Trials:
@@ -26,6 +27,18 @@ class Trials:
         self.undefined: list[tuple[Array, str]] = []
         """Each point at which g had no value, and the error."""
         self.fitted = 0
+
+    @property
+    def thwarted(self) -> bool:
+        """Whether g has so often had no value that more trials would be wasted."""
+        return len(self.undefined) > max(_MOST_UNDEFINED, self.fitted)
+
+    def value(self, u: Array) -> float:
+        """g at one point, or NaN where it has none or the budget is spent."""
+        solved, values = self.solve(u[None])
+        if not np.array_equal(solved, u[None]):
+            return np.nan
+        return float(self.surrogate.combined(values)[0])
 
     def solve(self, u: Array) -> tuple[Array, Array]:
         """The points and each mode's values there, as far as the budget allows.
