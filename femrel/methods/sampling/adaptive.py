@@ -28,6 +28,9 @@ from femrel.methods.sampling.weighted import NEGLIGIBLE, Failures, WeightedSampl
 FEWEST_SOLVES = 24
 """Fewer terms than this say too little of their own scatter."""
 
+SELDOM_FAILS = 0.75
+"""Where the origin fails yet this share survives, samples of survival say little of pf."""
+
 _MOST_SOLVES = 500_000
 _PILOT = 128
 _MOST_WITHOUT_FAILURE = 512
@@ -169,14 +172,14 @@ def _sample(g: Evaluator, rng: np.random.Generator, cov: float, plan: _Plan) -> 
     while (average := samples.average).count < wanted and left > 0:
         count = batch_size(wanted, average.count, average.count + left, g.space.dim)
         failures.add(*samples.take(count, rng), rng)
-        left -= count
+        left = min(left - count, allowance(g, left))
         if average.mean <= 0:
             wanted = _MOST_WITHOUT_FAILURE
             continue
-        if plan.side < 0 and average.mean > 0.75 and left >= _PILOT:
+        if plan.side < 0 and average.mean > SELDOM_FAILS and left >= _PILOT:
             return None
         record(g, *seen_from(plan.side, average)[:2])
-        wanted = max(average.wanted(cov), least)
+        wanted = max(average.wanted(cov_to_reach(plan.side, average, cov)), least)
         variance, count = average.relative_variance, average.count
         poor = variance > tolerated and wanted > 2.5 * count and left > 2 * count
         if not poor or count < least * 2**refits:
@@ -193,7 +196,14 @@ def _sample(g: Evaluator, rng: np.random.Generator, cov: float, plan: _Plan) -> 
             before, refits, wanted = variance, refits + 1, least * 2 ** (refits + 1)
     if average.mean <= 0:
         return None
-    return _concluded(g, plan, average, cov, average.count >= wanted, refits, failures)
+    estimate = _concluded(g, plan, average, cov, average.count >= wanted, refits, failures)
+    return samples.gaps.allowed_for(estimate, average.count)
+
+
+def cov_to_reach(side: float, average: Average, cov: float) -> float:
+    """The c.o.v. of an average of failure or of survival that gives pf at least that one."""
+    mean = min(average.mean, SELDOM_FAILS)
+    return cov if side > 0 else cov * min((1 - mean) / mean, 1.0)
 
 
 def seen_from(side: float, average: Average) -> tuple[float, float, tuple[float, float]]:

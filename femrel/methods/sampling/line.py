@@ -12,12 +12,19 @@ from scipy.special import log_ndtr, ndtr
 from femrel.arrays import Array, Indices, Mask
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import REACH, DesignPoint, Estimate
-from femrel.methods.sampling.adaptive import importance_sampling, rare_side, seen_from
+from femrel.methods.sampling.adaptive import (
+    SELDOM_FAILS,
+    cov_to_reach,
+    importance_sampling,
+    rare_side,
+    seen_from,
+)
 from femrel.methods.sampling.average import Average
+from femrel.methods.sampling.gaps import Gaps
 from femrel.methods.sampling.guided import first_order_start, sample_from
 from femrel.methods.sampling.mixture import Mixture, systematic
 from femrel.methods.sampling.sampler import Sampler, allowance, batch_size, record, shortfall
-from femrel.methods.sampling.weighted import NEGLIGIBLE
+from femrel.methods.sampling.weighted import NEGLIGIBLE, seen_as_failure
 
 Along = Callable[[Indices, Array], Array]
 """g on some of the lines, at a distance along each."""
@@ -48,11 +55,14 @@ def _line_sampling(
     budget, wanted = allowance(g, _MOST_SOLVES), float(_FEWEST_LINES)
     while average.count < wanted and (room := (budget - lines.cost) // _MOST_PER_LINE):
         count = batch_size(wanted, average.count, average.count + room, g.space.dim)
+        lines.gaps.expect(average.mean or ndtr(-abs(points[0].beta)), average.count + count)
         average.add(lines.terms(rng, count))
         record(g, *seen_from(lines.side, average)[:2])
+        if lines.side < 0 and average.mean > SELDOM_FAILS:
+            break
         if average.mean > 0:
-            wanted = max(average.wanted(cov), _FEWEST_LINES)
-    if average.mean <= 0 or average.count < 2:
+            wanted = max(average.wanted(cov_to_reach(lines.side, average, cov)), _FEWEST_LINES)
+    if average.mean <= 0 or average.count < 2 or (lines.side < 0 and average.mean > SELDOM_FAILS):
         estimate = importance_sampling(g, rng, cov, points)
         note = "The lines gave no estimate, so importance sampling took their place."
         return replace(estimate, notes=(note, *estimate.notes))
@@ -65,12 +75,13 @@ def _line_sampling(
         )
     # Even if all n lines agree, a share of 3 / n of the others may not (the rule of three).
     slack = max(3 / average.count, _TOLERANCE) * min(pf, 1 - pf)
-    return Estimate(
+    estimate = Estimate(
         pf=pf,
         interval=(min(low, pf - slack), max(high, pf + slack)),
         warnings=tuple(warnings),
         details={"lines": average.count},
     )
+    return lines.gaps.allowed_for(estimate, average.count)
 
 
 class _Lines:
@@ -82,7 +93,7 @@ class _Lines:
 
     def __init__(self, g: Evaluator, points: Sequence[DesignPoint]) -> None:
         self.side, points = rare_side(points)
-        self._g, self.cost = g, 0
+        self._g, self.cost, self.gaps = g, 0, Gaps()
         self._directions = self.side * np.array([point.direction for point in points])
         self._betas = np.abs([point.beta for point in points])
         logs = log_ndtr(-self._betas)
@@ -101,7 +112,7 @@ class _Lines:
             self.cost += len(rows)
             u = feet[rows] + distances[:, None] * directions[rows]
             values = self._g.standard_values(u) if len(rows) else np.empty(0)
-            return values if self.side > 0 else np.where(values == 0, 1e-300, -values)
+            return seen_as_failure(self.side, values)
 
         lead = feet @ self._directions.T - self._betas + betas[:, None]
         starts = lead / np.maximum(1 - directions @ self._directions.T, 1e-12)
@@ -118,7 +129,10 @@ class _Lines:
         weights, at = np.exp(law.weigh(probes)[0]), probes[:, 0]
         rows = np.flatnonzero((at > start) & (weights > NEGLIGIBLE * ndtr(-beta)))
         assumed = failing[rows, np.sum(edges[rows, 1:] < at[rows, None], axis=1)]
-        terms[rows] += weights[rows] * ((along(rows, at[rows]) <= 0) - 1.0 * assumed)
+        self.cost += len(rows)
+        u = feet[rows] + at[rows, None] * directions[rows]
+        values = self.gaps.values(self._g.standard_values, u, (weights / self._shares[own])[rows])
+        terms[rows] += weights[rows] * ((seen_as_failure(self.side, values) <= 0) - 1.0 * assumed)
         return terms / self._shares[own]
 
 

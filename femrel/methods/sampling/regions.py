@@ -14,6 +14,7 @@ from femrel.errors import AnalysisError
 from femrel.evaluation.evaluator import Evaluator
 from femrel.evaluation.tally import BudgetExhausted
 from femrel.methods.base import DesignPoint
+from femrel.methods.sampling.gaps import values_or_nan
 from femrel.methods.sampling.scouts import aimed_scouts, blind_scouts, telling_radius
 from femrel.methods.search.design_point import find_design_point
 
@@ -92,9 +93,12 @@ class _Survey:
             before = len(self.points)
             self._follow_all(scouts)
             # Where scouts find several regions, they may well have passed by others.
-            if len(self.points) < before + 2 or len(self.points) >= _MOST_POINTS:
+            if len(self.points) < before + 2 or self.crowded:
                 return
-            scouts = blind_scouts(rng, self.points, every, int(min(most, g.remaining / 2)))
+            if g.remaining < most:
+                self.crowded = len(self.points) > before + 3
+                return
+            scouts = blind_scouts(rng, self.points, every, most)
         self.crowded = True
 
     def _first_scouts(self, most: int) -> Array:
@@ -112,27 +116,29 @@ class _Survey:
         return np.vstack(scouts)
 
     def _follow_all(self, scouts: Array) -> None:
-        values = _values(self._g, scouts)
+        values = values_or_nan(self._g.standard_values, scouts)
         open_ = ~np.isnan(values)
         crossed = open_ & ((values > 0) != (self._side > 0))
         levels = self._side * values / max(abs(self._at_origin), 1e-150)
         # Where a straight line through the two values puts g = 0.
         distances = norm(scouts, axis=1) / np.maximum(1 - levels, 1e-9)
-        in_vain, added = 0, 0
+        in_vain, added, one_search = 0, False, 6 * self._g.gradient_solves + 10
         while True:
             open_ &= self._unexplained(scouts, levels, crossed)
             strays = open_ & crossed
-            self.crowded = added > 1 and not in_vain and bool(strays.any())
-            if not open_.any() or in_vain == _MOST_IN_VAIN or len(self.points) >= _MOST_POINTS:
+            if len(self.points) >= _MOST_POINTS or (added and self._g.remaining < one_search):
+                self.crowded = bool(strays.any())
+                return
+            if not open_.any() or in_vain == _MOST_IN_VAIN:
                 return
             rows = np.flatnonzero(strays if strays.any() else open_)
             row = rows[np.argmin(distances[rows])]
             # A failure that nothing explains is worth one search, whatever is left.
-            least = (6 * self._g.gradient_solves + 10) * bool(crossed[row] and not in_vain)
+            least = one_search * bool(crossed[row] and not in_vain)
             before, count = self._g.solves, len(self.points)
             located = self._follow(scouts[row], bool(crossed[row]), max(self._left, least))
             if len(self.points) > count:
-                in_vain, added = 0, added + 1
+                in_vain, added = 0, True
             else:
                 in_vain, self._left = in_vain + 1, self._left - (self._g.solves - before)
                 self.unlocated |= not located and strays.sum() > 2
@@ -214,13 +220,3 @@ class _Survey:
             point.direction @ other.direction > _SAME and abs(point.beta) > abs(other.beta) - 0.5
             for other in self.points
         )
-
-
-def _values(g: Evaluator, u: Array) -> Array:
-    """g at each row, or NaN where it has none: scouts go farther than a model need hold."""
-    try:
-        return g.standard_values(u) if len(u) else np.empty(0)
-    except AnalysisError:
-        if len(u) == 1:
-            return np.array([np.nan])
-        return np.concatenate([_values(g, half) for half in np.array_split(u, 2)])

@@ -51,8 +51,7 @@ def blind_scouts(
     # A scout beyond a known design point fails whatever else lies in its way, so shows nothing.
     for point in points:
         direction = np.sign(point.beta) * point.direction[entries]
-        along = u @ direction
-        u -= np.where(along > max(abs(point.beta) - 1, 1.0), along, 0.0)[:, None] * direction
+        u -= np.maximum(u @ direction - max(abs(point.beta) - 1, 1.0), 0.0)[:, None] * direction
     return _placed(np.clip(u, -radius, radius), entries)
 
 

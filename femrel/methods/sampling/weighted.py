@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from femrel.arrays import Array
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.sampling.average import Average
 from femrel.methods.sampling.cheap import failure_on_solve
+from femrel.methods.sampling.gaps import Gaps
 from femrel.methods.sampling.mixture import Mixture, systematic
 from femrel.methods.sampling.sampler import rows_at_once
 
@@ -22,6 +25,11 @@ _DRAWS = (64, 4096)
 _DRAWS_TIMES_VARIANCE = 48
 _SOLVES_HELD = 256
 _MOST_FAILURES_KEPT = 4096
+
+
+def seen_as_failure(side: float, values: Array) -> Array:
+    """Values of g, turned where ``side`` is -1 so that it is survival that lies at or below 0."""
+    return values if side > 0 else np.where(values == 0, 1e-300, -values)
 
 
 class Failures:
@@ -52,7 +60,7 @@ class WeightedSamples:
         self, g: Evaluator, mixture: Mixture, side: float, guess: float, variance: float
     ) -> None:
         """``side`` is -1 to sample survival. The last two are forecasts of the average."""
-        self.average = Average()
+        self.average, self.gaps = Average(), Gaps()
         self._g, self._mixture, self._side = g, mixture, side
         self._guess, self._variance = guess, variance
         self._dear = mixture.part(~g.cheap).defended(_DEFENSIVE_SHARE)
@@ -65,10 +73,11 @@ class WeightedSamples:
         floor = NEGLIGIBLE * (self.average.mean or 0.01 * self._guess)
         terms[terms < floor] = 0.0
         rows = np.flatnonzero(terms)
+        self.gaps.expect(self.average.mean or self._guess, self.average.count + count)
         if g.cheap.any():
             self._over_cheap(u, terms, floor, rng)
-        elif len(rows):
-            terms[rows] *= (g.standard_values(u[rows]) <= 0) == (self._side > 0)
+        else:
+            terms[rows] *= self._signed(g.standard_values, u[rows], terms[rows]) <= 0
         self.average.add(terms)
         return u, terms
 
@@ -78,14 +87,18 @@ class WeightedSamples:
         for first in range(0, len(counted), _SOLVES_HELD):
             rows = counted[first : first + _SOLVES_HELD]
             for row, on_solve in zip(rows, g.on_solves(u[rows]), strict=True):
+                law = self._mixture.part(g.cheap, given_dear[row]).defended(_DEFENSIVE_SHARE)
+                signed = partial(self._on_draws, on_solve, law, terms[row] / draws)
                 probability, u[row, g.cheap] = failure_on_solve(
-                    on_solve if self._side > 0 else lambda w, f=on_solve: 1.0 * (f(w) <= 0),  # type: ignore[misc]
-                    self._mixture.part(g.cheap, given_dear[row]).defended(_DEFENSIVE_SHARE),
-                    rng,
-                    draws,
-                    floor / terms[row],
+                    signed, law, rng, draws, floor / terms[row]
                 )
                 terms[row] *= probability
+
+    def _on_draws(self, g: Callable[[Array], Array], law: Mixture, scale: float, u: Array) -> Array:
+        return self._signed(g, u, scale * np.exp(law.weigh(u)[0]))
+
+    def _signed(self, g: Callable[[Array], Array], u: Array, weights: Array) -> Array:
+        return seen_as_failure(self._side, self.gaps.values(g, u, weights))
 
     def _draws(self) -> int:
         """Enough that their noise is small beside the scatter between solves."""
