@@ -8,6 +8,7 @@ from femrel.errors import AnalysisError, FemrelError, InputError
 if TYPE_CHECKING:
     from femrel import plot
     from femrel.analysis import solve
+    from femrel.evaluation.export import export_solves
     from femrel.fem.mesh_files import read_mesh
     from femrel.methods.auto import Auto
     from femrel.methods.kriging import Kriging
@@ -78,6 +79,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "WeightedRSM",
+    "export_solves",
     "fragility",
     "load",
     "plot",
@@ -89,6 +91,7 @@ __all__ = [
 # Each name is imported on first use, so that `import femrel` and `femrel --help` stay quick.
 _HOMES = {
     "analysis": ["solve"],
+    "evaluation.export": ["export_solves"],
     "fem.mesh_files": ["read_mesh"],
     "methods.sampling.checked": ["Checked"],
     "model": ["Model"],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -39,6 +39,9 @@ class Model(ABC):
 
     differentiable: Collection[str] = ()
     """Those of ``reads`` that ``linearise`` differentiates. The rest get finite differences."""
+
+    difference_step: float = 0.0
+    """The least step of a finite difference, in deviations, for outputs that have few digits."""
 
     batch: int = 1
     """How many points ``solve_batch`` should be given at once."""
@@ -92,6 +95,13 @@ class Model(ABC):
         ``None`` leaves it to femrel, which goes by the model's code and attributes.
         """
         return None
+
+    def doubts(self, x: Values) -> Sequence[str]:
+        """Doubts about the model's own accuracy at the point ``x``, which become warnings.
+
+        A run asks once, at its design point or else the means, so this may solve again.
+        """
+        return ()
 
     def describe(self, x: Values) -> Description:
         """What a report says of the model at the point ``x``. It takes no solve."""

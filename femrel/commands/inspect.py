@@ -12,11 +12,12 @@ from femrel.arrays import Array
 from femrel.atomic import write_atomically
 from femrel.commands.request import Request
 from femrel.errors import InputError
+from femrel.evaluation.doubts import model_doubts
 from femrel.observation import Observation, shown_model
 from femrel.report import charts
 from femrel.report.images import drawn, model_images
 from femrel.report.staging import scene_of
-from femrel.report.summary import Table, figures
+from femrel.report.summary import Table, figures, paragraph
 from femrel.text import resolve_path
 
 
@@ -40,6 +41,7 @@ def _inspect_study(request: Request) -> None:
         at_means = Observation(problem, model, problem.space.means, solver)
         scene = scene_of(study, None, solver)
         responses = at_means.responses if problem.staged else {}
+        doubts = model_doubts(problem, model, problem.space.means, solver)
     described = scene.description
     facts = {**described.facts, "Random variables": f"{problem.space.dim:,}"}
     if len(frequencies := scene.fields.get("frequencies", ())):
@@ -55,6 +57,7 @@ def _inspect_study(request: Request) -> None:
         images["history-at-means"] = drawn(3.8, partial(charts.limit_state_history, columns))
     parts = [study.title, Table((), list(facts.items())).text()]
     parts += [Table(["response", "unit", "at the means"], rows).text()] if rows else []
+    parts += [paragraph("Warning", doubt) for doubt in doubts]
     if images:
         folder = request.folder(study.name)
         for name, image in images.items():

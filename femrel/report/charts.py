@@ -202,7 +202,7 @@ def _legend_above(ax: Axes, columns: int = 3) -> None:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(
             loc="lower left",
-            bbox_to_anchor=(0, 1.0),
+            bbox_to_anchor=(0.055, 1.0),  # clear of the axis's power of ten
             ncols=columns,
             frameon=False,
             fontsize=8.5,

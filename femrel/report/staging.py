@@ -18,6 +18,8 @@ from femrel.report.scene import Scene
 from femrel.result import Result
 from femrel.study.loader import Study
 
+_ROUND_OFF = 1e-9
+
 
 def scene_of(study: Study, result: Result | None = None, solver: Solver | None = None) -> Scene:
     """The scene. Only with a ``solver`` does it have fields, which cost a solve."""
@@ -103,4 +105,4 @@ def _importance(study: Study, drawing: Drawing, result: Result) -> Array | None:
         elif uses:
             elements = np.unique(np.concatenate(uses))
             shares[elements] += share / len(elements)
-    return _by_cell(drawing, shares) if shares.any() else None
+    return _by_cell(drawing, shares) if shares.sum() > _ROUND_OFF else None

@@ -20,6 +20,7 @@ _OUTLINES = {"triangle6": [0, 3, 1, 4, 2, 5], "quad8": [0, 4, 1, 5, 2, 6, 3, 7]}
 _OUTLINES["quad9"] = _OUTLINES["quad8"]
 _FILLS = ("#c9ccd1", "#e6d5b8", "#b9d3b0", "#e8bcbc", "#b5cbe6", "#d9c3e3", "#f0e29b", "#a8d8d3")
 _STROKES = ("#333333", BLUE, GREEN, ORANGE, "#8e44ad", "#16a2b8", "#8c564b", "#e377c2")
+_LINES = (BLUE, "#16a2b8", GREEN, ORANGE, "#8e44ad", "#8c564b", "#e377c2", "#7f7f00", "#333333")
 _SMALL = 0.35
 _MOST_LABELS = 60
 _MOST_ARROWS = 90
@@ -50,7 +51,7 @@ def model(drawing: Drawing, ax: Axes | None = None) -> Axes:
         ax.add_collection(
             PolyCollection(shapes, facecolors=list(colours), edgecolors=GREY, linewidths=width)
         )
-    for (name, line), colour in zip(drawing.lines.items(), cycle((BLUE, "#16a2b8", GREEN, ORANGE))):
+    for (name, line), colour in zip(drawing.lines.items(), cycle(_LINES)):
         ax.plot(*np.transpose(line), color=colour, linewidth=1.4, label=literal(name))
     _supports(drawing, ax)
     _loads(drawing, ax)
@@ -143,6 +144,8 @@ def _coloured(
     members = has_members(drawing)
     cells: Collection
     if members:
+        # A dark edge keeps a member visible where its colour is pale.
+        ax.add_collection(LineCollection(shapes, colors=GREY, linewidths=3.6, capstyle="round"))
         cells = LineCollection(shapes, linewidths=2.6, capstyle="round")
     else:
         cells = PolyCollection(shapes, edgecolors="face", linewidths=0.2)

@@ -29,7 +29,7 @@ class VariableTable(Table):
     upper: Number | None = None
     parameters: dict[str, Number] | None = None
     size: Count | None = None
-    per_element: str | list[str] | None = None
+    per_element: str | int | list[str | int] | None = None
     correlation_length: Positive | tuple[Positive, Positive] | None = None
     variance_share: Positive | None = None
     kernel: Annotated[Literal["exponential", "gaussian"], Keyword] | None = None
@@ -50,7 +50,8 @@ class VariableTable(Table):
     @property
     def regions(self) -> list[str]:
         """The groups whose elements each get a value."""
-        return [self.per_element] if isinstance(self.per_element, str) else self.per_element or []
+        given = [] if self.per_element is None else self.per_element
+        return [str(group) for group in (given if isinstance(given, list) else [given])]
 
     @cached_property
     def law(self) -> Distribution:
