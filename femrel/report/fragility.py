@@ -40,7 +40,8 @@ def write_fragility(curve: Fragility, folder: Path, title: str = "") -> list[str
     figure = style.figure(height=7.0)
     above, below = figure.subplots(2, sharex=True)
     plot_fragility(curve, above).set_title(style.literal(title), loc="left")
-    plot_fragility(curve, below, log=True).get_legend().remove()  # type: ignore[union-attr]
+    above.legend([]).remove()
+    plot_fragility(curve, below, log=True)
     above.set_xlabel("")
     write_atomically(folder / "fragility.png", style.png(figure))
     if not curve.scenarios:
@@ -92,7 +93,11 @@ def plot_fragility(curve: Fragility, ax: Axes | None = None, *, log: bool = Fals
     else:
         ax.set_ylim((-0.02, 1.02) if upper.max() > 0.3 else (0, None))
     ax.set(xlabel="Peak horizontal ground acceleration (g)", ylabel="Probability of failure")
-    ax.legend(frameon=False, fontsize=9, loc="lower right" if log or pf[0] > 0.5 else "upper left")
+    ax.legend(
+        frameon=False,
+        fontsize=9,
+        loc="lower right" if log or pf[len(pf) // 2] > 0.5 else "upper left",
+    )
     return ax
 
 

@@ -11,6 +11,7 @@ from femrel.seismic.curves import HazardCurve
 
 _NOTABLE_SHARE = 0.05
 _LARGEST_JUMP = 0.6
+_WIDEST_GAP = 2.6
 _FARTHEST = 8.2
 _POINTS = 2000
 
@@ -109,23 +110,33 @@ def annual_risk(
             f"The hazard curve ends at {hazard.pga[-1]:.3g} g, where pf is only {best[-1]:.2g}, so "
             "the annual probability may be too low; extend the hazard curve to rarer peaks."
         )
-    if len(pga) > 1 and np.diff(pf).max() > _LARGEST_JUMP:
-        at = int(np.diff(pf).argmax())
+    for at in np.flatnonzero((np.diff(pf) > _LARGEST_JUMP) | (pga[1:] > _WIDEST_GAP * pga[:-1])):
         between = (peaks > pga[at]) & (peaks < pga[at + 1])
         least[between], most[between] = lower[at], upper[at + 1]
-        warnings.append(
-            f"pf jumps between {pga[at]:g} and {pga[at + 1]:g} g, which leaves the annual "
-            "probability uncertain; add levels there."
-        )
-    interval = min(float(shares @ least), total), max(float(shares @ most), total)
+        if shares[between].sum() * (upper[at + 1] - lower[at]) > notable:
+            warnings.append(
+                f"pf jumps between {pga[at]:g} and {pga[at + 1]:g} g, which leaves the annual "
+                "probability uncertain; add levels there."
+            )
+    # Chords in the logarithm of pga show how much rests on the curve's shape between the levels.
+    chords = ndtr(np.interp(np.log(peaks), np.log(np.maximum(pga, edges[0] / 100)), _probit(pf)))
+    shape = abs(float(shares @ np.where(below | above, 0.0, chords - best)))
+    if shape > 2 * notable and not warnings:
+        warnings.append("The levels are far apart for the annual probability; add more between.")
+    lowest, highest = min(float(shares @ least), total), max(float(shares @ most), total)
+    interval = max(lowest - shape, 0.0), min(highest + shape, 1.0)
     return AnnualRisk(total, interval, tuple(warnings))
+
+
+def _probit(pf: Array) -> Array:
+    return np.clip(ndtri(pf), -_FARTHEST, _FARTHEST)
 
 
 def _through(pga: Array, pf: Array, peaks: Array) -> Array:
     """A smooth curve through the points, drawn in Phi^-1(pf), which is nearly straight in pga."""
     if len(pga) == 1:
         return np.full(len(peaks), pf[0])
-    z = np.clip(ndtri(pf), -_FARTHEST, _FARTHEST)
+    z = _probit(pf)
     first, last = np.maximum(np.diff(z) / np.diff(pga), 0)[[0, -1]]
     curve = PchipInterpolator(pga, z)(np.clip(peaks, pga[0], pga[-1]))
     curve += first * np.minimum(peaks - pga[0], 0)

@@ -16,6 +16,7 @@ from femrel.analysis import Seed, analyse
 from femrel.arrays import Array
 from femrel.conclusion import conclude
 from femrel.errors import AnalysisError, InputError
+from femrel.evaluation.doubts import model_doubts
 from femrel.evaluation.evaluator import Evaluator
 from femrel.evaluation.solver import Solver
 from femrel.evaluation.tally import Tally
@@ -118,7 +119,7 @@ class Plan:
         except (TypeError, ValueError):
             raise InputError(f"The seed should be a whole number, not {shown(rng)}.") from None
         bands, notes = self._pooled(generator, solver, tally)
-        warnings = list(tally.warnings)
+        warnings = [*tally.warnings, *self._model_doubts(bands, solver)]
         alone = [level for level in range(len(self._pga)) if level not in bands]
         # One seed for all of them, so that whatever points they have in common are solved once.
         seed, solves = int(generator.integers(2**32)), tally.solves
@@ -172,6 +173,19 @@ class Plan:
             notes.append(f"At {self._listed(safe)} g no failure was found within beta = {REACH:g}.")
         return bands, notes
 
+    def _model_doubts(self, bands: dict[int, list[Band]], solver: Solver) -> list[str]:
+        """Each record's, at the means and at the pooled level nearest the median."""
+        if not bands:
+            return []
+        level = min(bands, key=lambda level: (abs(bands[level][0][0] - 0.5), -level))
+        problem = self._studies[level].problem
+        models = {f", {name}": model for name, (_, model) in problem.model.scenarios.items()}
+        return [
+            f"At {self._pga[level]:g} g{name}: {doubt}"
+            for name, model in (models or {"": problem.model}).items()
+            for doubt in model_doubts(problem, model, problem.space.means, solver)
+        ]
+
     def _alone(
         self, level: int, seed: int, solver: Solver, listener: Listener | None
     ) -> list[Result]:
@@ -214,7 +228,7 @@ class Plan:
         if isinstance(self._own_pga, str):
             notes.append(f"Each level takes the place of the study's pga, '{self._own_pga}'.")
         if self._weights:
-            notes.append(f"The band is for these {len(self._weights)} records, not for others.")
+            notes.append(self._scatter(table[1:]))
         annual = None
         if self._hazard:
             annual = annual_risk(self._hazard, pga, pf, lower, upper)
@@ -237,6 +251,17 @@ class Plan:
             warnings=tuple(dict.fromkeys((*warnings, *(annual.warnings if annual else ())))),
             notes=tuple(notes),
         )
+
+    def _scatter(self, records: Array) -> str:
+        """How far the records differ, which the band leaves out."""
+        text = f"The band is for these {len(records)} records, not for others."
+        medians = [fit[0] for pf, _, _ in records if (fit := fit_lognormal(self._pga, pf))]
+        if len(medians) == len(records):
+            text += f" Their own medians run from {min(medians):.3g} to {max(medians):.3g} g."
+        if self._hazard:
+            each = [annual_risk(self._hazard, self._pga, *record).pf for record in records]
+            text += f" Their annual probabilities run from {min(each):.2e} to {max(each):.2e}."
+        return text
 
     def _listed(self, levels: Sequence[int]) -> str:
         return ", ".join(f"{self._pga[level]:g}" for level in sorted(levels))

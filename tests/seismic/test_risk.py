@@ -52,6 +52,21 @@ def test_what_is_not_covered_is_said_and_widens_the_interval(levels, hazard_to, 
     assert found.interval[0] < EXACT < found.interval[1]
 
 
+@pytest.mark.parametrize("count", [3, 4, 6, 10])
+def test_the_interval_allows_for_few_levels(count):
+    found = risk(np.linspace(0.1, 1.5, count))
+    assert found.interval[0] < EXACT < found.interval[1]
+
+
+def test_a_shoulder_between_two_distant_levels():
+    def two_records(pga):
+        return (lognormal(pga**2 / 0.16) + lognormal(pga**2 / 0.625)) / 2
+
+    fine, coarse = (risk(np.arange(0.1, 1.31, step), curve=two_records) for step in (0.01, 0.3))
+    assert coarse.interval[0] < fine.pf < coarse.interval[1]
+    assert "between 0.1 and 0.4 g" in coarse.warnings[0]
+
+
 def test_a_hazard_curve_that_starts_too_high():
     assert "hazard curve starts" in risk(np.linspace(0.1, 1, 12), hazard_from=0.3).warnings[0]
 

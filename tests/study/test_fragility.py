@@ -123,6 +123,15 @@ def test_a_level_of_zero_and_a_random_pga(study):
     assert "no failure was found" in curve.notes[0] and "'peak'" in curve.notes[-1]
 
 
+def test_a_step_too_coarse_for_the_dam_gets_a_warning(study):
+    # The dam's first period is a few steps long, and the ground reverses at every other one.
+    samples = "".join(f"{np.sin(np.pi * step / 2):.0f}\n" for step in range(60))
+    study.path.with_name("rough.txt").write_text("units = g\ndt = 0.01\n" + samples)
+    settings = {"variables.E": 15e9, "model.earthquake.horizontal": "rough.txt"}
+    curve = fr.fragility(study.with_settings(settings), [0.1, 0.2], rng=0)
+    assert any("time step of 0.01 s is too coarse" in warning for warning in curve.warnings)
+
+
 def test_a_suite_has_a_curve_for_each_record(study):
     study = study.with_settings({"model.earthquake": {"records": SUITE}})
     curve = fr.fragility(study, LEVELS, rng=0)
@@ -130,6 +139,7 @@ def test_a_suite_has_a_curve_for_each_record(study):
     assert holds(curve.lower, [0.75, 0.25] @ each, curve.upper)
     for case, weight, truth in zip(curve.scenarios.values(), (0.75, 0.25), each, strict=True):
         assert case["weight"] == weight and case["pf"] == pytest.approx(truth, rel=0.04)
+    assert "own medians run from 0.38" in curve.notes[-1]
     assert "&lt;sinking&gt;" in curve._repr_html_()
 
 
@@ -201,6 +211,17 @@ def test_the_band_holds_the_whole_curve(study):
     study = study.with_settings({"variables.E": 1e15})
     curves = [fr.fragility(study, LEVELS, rng=seed) for seed in range(60)]
     assert sum(holds(c.lower, exact(c.pga), c.upper) for c in curves) >= 54
+
+
+@pytest.mark.slow
+def test_a_soft_modulus_reaches_a_limit_that_no_tangent_sees():
+    modulus = {"distribution": "lognormal", "mean": 30e9, "cov": 0.2}
+    rigid_base = {"model.refinement": 0.25, "model.rock": None, "variables.E_rock": None}
+    crest = {"limit_state.expression": "0.08 - crest_displacement", "method": None}
+    study = fr.load("dam", {**rigid_base, **crest, "variables.E_concrete": modulus})
+    curve = fr.fragility(study, [0.2, 0.25], rng=0)
+    # By quadrature over 129 values of the modulus.
+    assert curve.pf == pytest.approx([3.71e-8, 1.14e-6], rel=0.15)
 
 
 @pytest.mark.slow
