@@ -99,11 +99,11 @@ def _seconds(work: Callable[[], object]) -> float:
 def coverage() -> str:
     """How often each sampler's 95% interval holds the true pf, and its median solves."""
     samplers = {
-        "`MonteCarlo`": fr.MonteCarlo(),
-        "`ImportanceSampling`": fr.ImportanceSampling(),
-        "`LineSampling`": fr.LineSampling(),
-        "`SubsetSimulation`": fr.SubsetSimulation(),
-        "`Checked(HDMR())`": fr.Checked(fr.HDMR()),
+        "`MonteCarlo`": fr.MonteCarlo(cov=0.1),
+        "`ImportanceSampling`": fr.ImportanceSampling(cov=0.1),
+        "`LineSampling`": fr.LineSampling(cov=0.1),
+        "`SubsetSimulation`": fr.SubsetSimulation(cov=0.1),
+        "`Checked(HDMR())`": fr.Checked(fr.HDMR(), cov=0.1),
     }
     rows = []
     for name, sampler in samplers.items():

@@ -12,7 +12,7 @@ from scipy.special import log_ndtr, ndtr
 from femrel.arrays import Array
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import DesignPoint, Estimate
-from femrel.methods.sampling.average import Average
+from femrel.methods.sampling.average import Average, allowing_for_unseen
 from femrel.methods.sampling.descent import (
     CHAIN,
     descend,
@@ -32,6 +32,9 @@ SELDOM_FAILS = 0.75
 """Where the origin fails yet this share survives, samples of survival say little of pf."""
 
 _MOST_SOLVES = 500_000
+_UNSEEN = math.log(2)
+"""A share of this over n of all solves has even odds of not being among n that are sampled."""
+
 _PILOT = 128
 _MOST_WITHOUT_FAILURE = 512
 _MOST_REFITS = 5
@@ -166,7 +169,7 @@ def _sample(g: Evaluator, rng: np.random.Generator, cov: float, plan: _Plan) -> 
     g.stage("importance sampling")
     left, failures = allowance(g, _MOST_SOLVES), Failures(g.space.dim)
     tolerated, before, refits = 2 * plan.variance + 0.02, math.inf, 0
-    least = min(max(plan.variance / cov / cov / 4, FEWEST_SOLVES), _PILOT)
+    least = max(min(plan.variance / cov / cov / 4, _PILOT), _UNSEEN / 2 / cov, FEWEST_SOLVES)
     samples = WeightedSamples(g, plan.mixture, plan.side, plan.guess, plan.variance)
     wanted = least
     while (average := samples.average).count < wanted and left > 0:
@@ -225,6 +228,7 @@ def _concluded(
     failures: Failures,
 ) -> Estimate:
     pf, reached, interval = seen_from(plan.side, average)
+    interval = allowing_for_unseen(pf, interval, _UNSEEN / average.count)
     warnings = [] if finished else [shortfall(g, reached, cov)]
     if average.unsteady:
         warnings.append(

@@ -96,6 +96,17 @@ class Average:
         return max(m2 - m1**2, 0.0), third, m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
 
 
+def allowing_for_unseen(
+    pf: float, interval: tuple[float, float], share: float
+) -> tuple[float, float]:
+    """The interval, widened if need be for a ``share`` of terms that are 0 or twice the rest.
+
+    Terms that all agree have no scatter, yet say nothing of those too rare to have been drawn.
+    """
+    slack = share * min(pf, 1 - pf)
+    return min(interval[0], pf - slack), max(interval[1], pf + slack)
+
+
 def binomial_interval(failures: int, count: int) -> tuple[float, float]:
     """The exact 95% interval of a proportion (Clopper and Pearson 1934)."""
     low = special.betaincinv(failures, count - failures + 1, 0.025) if failures else 0.0

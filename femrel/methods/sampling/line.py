@@ -19,7 +19,7 @@ from femrel.methods.sampling.adaptive import (
     rare_side,
     seen_from,
 )
-from femrel.methods.sampling.average import Average
+from femrel.methods.sampling.average import Average, allowing_for_unseen
 from femrel.methods.sampling.gaps import Gaps
 from femrel.methods.sampling.guided import first_order_start, sample_from
 from femrel.methods.sampling.mixture import Mixture, systematic
@@ -66,7 +66,7 @@ def _line_sampling(
         estimate = importance_sampling(g, rng, cov, points)
         note = "The lines gave no estimate, so importance sampling took their place."
         return replace(estimate, notes=(note, *estimate.notes))
-    pf, reached, (low, high) = seen_from(lines.side, average)
+    pf, reached, interval = seen_from(lines.side, average)
     warnings = [] if average.count >= wanted else [shortfall(g, reached, cov)]
     if average.unsteady:
         warnings.append(
@@ -74,10 +74,10 @@ def _line_sampling(
             "strongly curved, which suits importance sampling better."
         )
     # Even if all n lines agree, a share of 3 / n of the others may not (the rule of three).
-    slack = max(3 / average.count, _TOLERANCE) * min(pf, 1 - pf)
+    unseen = max(3 / average.count, _TOLERANCE)
     estimate = Estimate(
         pf=pf,
-        interval=(min(low, pf - slack), max(high, pf + slack)),
+        interval=allowing_for_unseen(pf, interval, unseen),
         warnings=tuple(warnings),
         details={"lines": average.count},
     )
