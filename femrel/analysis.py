@@ -16,6 +16,7 @@ import numpy as np
 from femrel.bounding import bounded_estimate
 from femrel.conclusion import combine, conclude, method_text
 from femrel.errors import AnalysisError, InputError
+from femrel.evaluation.doubts import model_doubts
 from femrel.evaluation.evaluator import Evaluator
 from femrel.evaluation.failures import Failures
 from femrel.evaluation.solver import Solver
@@ -23,7 +24,7 @@ from femrel.evaluation.tally import BudgetExhausted, Tally
 from femrel.methods.base import Estimate, Method, NoEstimate
 from femrel.methods.registry import METHODS
 from femrel.model import Model
-from femrel.observation import observed, shown_model
+from femrel.observation import design_values, observed, shown_model
 from femrel.problem import Problem
 from femrel.result import Result
 from femrel.validation import shown
@@ -131,7 +132,10 @@ class _Run:
         if failures.stop:
             message, cause = str(failures.stop), failures.stop.__cause__
         if estimate and not message:
-            return conclude(self._problem, self._with_failures(estimate), g.samples)
+            result = conclude(self._problem, self._with_failures(estimate), g.samples)
+            point = design_values(self._problem, result) or self._problem.space.means
+            doubts = model_doubts(self._problem, model, point, self._solver)
+            return replace(result, warnings=tuple(dict.fromkeys((*result.warnings, *doubts))))
         if failures.count and not self._solver.goes_on:
             message += _AFTER_A_FAILURE
         estimate = estimate or Estimate(pf=np.nan)

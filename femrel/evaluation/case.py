@@ -48,11 +48,14 @@ class Case:
         self._prefix = hashlib.blake2b((self._own or uuid.uuid4().hex).encode(), digest_size=16)
         self._watched: tuple[Any, ...] = ()
         if store and not self.is_formula:
-            fingerprint = self._fingerprint()
-            self._prefix = hashlib.blake2b(fingerprint.encode(), digest_size=16)
             homes = self._reach.homes if self._is_users else set()
-            self.shelf = Shelf(store, fingerprint, homes, retries, goes_on)
+            for fingerprint in self._fingerprints():
+                self.shelf = Shelf(store, fingerprint, homes, retries, goes_on)
+                if not self.shelf.is_new:
+                    break
+            self._prefix = hashlib.blake2b(fingerprint.encode(), digest_size=16)
             if self._is_users:
+                self._forget_caches()
                 self._watched = (self._reach.files(), os.path.realpath(store.path))
             elif far_files := getattr(model, "far_files", ()):
                 self._watched = (far_files, os.path.realpath(store.path), False)
@@ -88,8 +91,7 @@ class Case:
     def close(self) -> None:
         """Note what solving has made of the model."""
         if self.shelf and not self._own and not self._reach.opaque:
-            before, after = self._reach.digest, Fingerprint(self.model).digest
-            _earlier.setdefault(after, _earlier.get(before, before))
+            _earlier[Fingerprint(self.model).digest] = self.shelf.fingerprint
 
     @cached_property
     def _is_users(self) -> bool:
@@ -100,14 +102,23 @@ class Case:
     def _reach(self) -> Fingerprint:
         return Fingerprint(self.model)
 
-    def _fingerprint(self) -> str:
+    def _forget_caches(self) -> None:
+        """What is cached may come from older files or values, and must not be stored as new."""
+        self._reach.clear_caches()
+        for name in list(vars(self.model)):
+            if isinstance(getattr(type(self.model), name, None), cached_property):
+                del vars(self.model)[name]
+
+    def _fingerprints(self) -> list[str]:
+        """Those under which its solves may be stored. New ones go under the last."""
         if self._own:
             # A release may correct one of femrel's own models.
-            return self._own if self._is_users else f"femrel {femrel.__version__} {self._own}"
+            return [self._own if self._is_users else f"femrel {femrel.__version__} {self._own}"]
         if self._reach.opaque:
             self.warnings.append(
                 f"The model holds a {self._reach.opaque[0]}, in which femrel cannot see changes, "
                 "so no later run reuses its solves; make it a Model with a fingerprint method."
             )
-            return uuid.uuid4().hex
-        return _earlier.get(self._reach.digest, self._reach.digest)
+            return [uuid.uuid4().hex]
+        digest = self._reach.digest
+        return list(dict.fromkeys([_earlier.get(digest, digest), digest]))

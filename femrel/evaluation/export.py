@@ -44,8 +44,10 @@ def _solves(store: Store) -> Iterator[dict[str, object]]:
         if row.kind == "derived":
             continue
         inputs, outputs = unpack(row.inputs), {} if row.failure else unpack(row.outputs)
-        for i in range(max(map(len, inputs.values()), default=1)):
-            cells = {"model": row.model, "seconds": round(row.seconds, 6), "failure": row.failure}
+        count = max(map(len, inputs.values()), default=1)
+        for i in range(count):
+            seconds = round(row.seconds / count, 6)
+            cells = {"model": row.model, "seconds": seconds, "failure": row.failure}
             for prefix, part in (
                 ("input", _cells(inputs, i)),
                 ("output", _cells(outputs, i, True)),

@@ -57,6 +57,7 @@ class Fingerprint:
         self.homes: set[str] = set()
         """The folders of the user's code."""
         self._texts: set[str] = set()
+        self._cached: list[Any] = []
         self._hash = hashlib.sha256()
         # Each value is held, or its id could pass to another.
         self._seen: dict[int, tuple[int, object]] = {}
@@ -71,6 +72,12 @@ class Fingerprint:
         folders = ["", *sorted(self.homes), *filter(os.path.isdir, texts)][:_MOST_FOLDERS]
         joined = (str(Path(folder, text)) for folder in folders for text in texts)
         return list(dict.fromkeys(filter(os.path.isfile, joined)))
+
+    def clear_caches(self) -> None:
+        """Empty the user's cached functions. The digest leaves out what they hold."""
+        for function in self._cached:
+            if getattr(function, "__module__", None) in {*self.modules, "__main__"}:
+                function.cache_clear()
 
     def _feed(self, *words: object) -> None:
         self._hash.update(repr(words).encode(errors="backslashreplace"))
@@ -90,7 +97,11 @@ class Fingerprint:
                 self._feed("again", self._seen[id(value)][0])
                 return []
             self._seen[id(value)] = (len(self._seen), value)
-        parts = self._parts(value)
+        try:
+            parts = self._parts(value)
+        except Exception:
+            parts = []
+            self.opaque.append(type(value).__name__)
         self._feed(type(value).__name__, len(parts))
         return parts
 
@@ -112,7 +123,8 @@ class Fingerprint:
             return [matrix.shape, *(np.asarray(c, np.int64) for c in matrix.coords), matrix.data]
         if kind is SuperLU:
             return [value.L, value.U, value.perm_r, value.perm_c]
-        if isinstance(value, _NO_BEARING):
+        # Every scipy.stats law holds numpy's global generator, which each process seeds anew.
+        if isinstance(value, _NO_BEARING) or value is np.random.random.__self__:  # type: ignore[attr-defined]
             return []
         if isinstance(value, CodeType | FunctionType | ModuleType | type):
             return self._of_code(value)
@@ -125,8 +137,9 @@ class Fingerprint:
         if kind in (staticmethod, classmethod):
             return [value.__func__]
         if hasattr(kind, "cache_info"):
+            self._cached.append(value)
             return [value.__wrapped__]
-        return self._pickled(value)
+        return _pickled(value)
 
     def _of_code(self, value: Any) -> list[Any]:
         if isinstance(value, CodeType):
@@ -178,19 +191,15 @@ class Fingerprint:
         self.homes.add(str(Path(file).absolute().parent))
         return True
 
-    def _pickled(self, value: Any) -> list[Any]:
-        """The parts that pickle would save."""
-        kind = type(value)
-        try:
-            reducer = copyreg.dispatch_table.get(kind)
-            reduced = reducer(value) if reducer else value.__reduce_ex__(4)
-            if isinstance(reduced, str):
-                wrapped = getattr(value, "__wrapped__", None)
-                return [reduced, wrapped, *_release(getattr(value, "__module__", None) or "")]
-            return [kind, *(list(p) if isinstance(p, Iterator) else p for p in reduced)]
-        except Exception:
-            self.opaque.append(kind.__name__)
-            return [kind]
+
+def _pickled(value: Any) -> list[Any]:
+    """The parts that pickle would save."""
+    reducer = copyreg.dispatch_table.get(type(value))
+    reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+    if isinstance(reduced, str):
+        wrapped = getattr(value, "__wrapped__", None)
+        return [reduced, wrapped, *_release(getattr(value, "__module__", None) or "")]
+    return [type(value), *(list(part) if isinstance(part, Iterator) else part for part in reduced)]
 
 
 def _names(code: CodeType) -> Iterator[tuple[str, str]]:

@@ -63,6 +63,8 @@ class Job:
     """For a single point whose gradient may follow, the key under which its adjoint is kept."""
     weigh: Weigher | None = None
     """Given where the gradient is wanted."""
+    halts: bool = False
+    """Whether the points after a failed one are left out."""
 
 
 @dataclass(slots=True)
@@ -111,6 +113,8 @@ class Runner:
             for rows in (slice(0, count // 2), slice(count // 2, count)):
                 half = {name: value[rows] for name, value in inputs.items()}
                 self._solve(job, half, rows.stop - rows.start, reply)
+                if job.halts and isinstance(reply.pieces[-1][1], Failure):
+                    break
             return
         for _ in range(job.retries if count == 1 else 0):
             if is_sound(outcome):

@@ -10,6 +10,8 @@ import threading
 import uuid
 from collections import OrderedDict
 from collections.abc import Iterable
+from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -77,7 +79,18 @@ class _Pickler(cloudpickle.Pickler):
         # A cached function pickles by name, and a notebook's names mean nothing to a worker.
         if hasattr(type(value), "cache_info") and hasattr(value, "cache_parameters"):
             return _cached, (value.__wrapped__, value.cache_parameters())
+        # cloudpickle drops the file's name, without which an error could not say where it arose.
+        if isinstance(value, CodeType):
+            return _code, (cloudpickle.dumps(value), value.co_filename)
         return super().reducer_override(value)
+
+
+def _code(pickled: bytes, file: str) -> CodeType:
+    def named(code: CodeType) -> CodeType:
+        constants = tuple(named(c) if isinstance(c, CodeType) else c for c in code.co_consts)
+        return code.replace(co_filename=file, co_consts=constants)
+
+    return named(pickle.loads(pickled))
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
@@ -97,7 +110,8 @@ def _pickled(value: object, by_value: list[str]) -> bytes:
 
 
 def _is_loose(name: str) -> bool:
-    """Whether a module is a script or a file beside one, and not part of a package."""
-    top = getattr(sys.modules.get(name.partition(".")[0]), "__file__", None) or ""
-    known = getattr(sys.modules.get(name), "__name__", None) == name
-    return known and name != "__main__" and not top.endswith("__init__.py")
+    """Whether a module belongs to the work in hand, and not to a library under development."""
+    if name == "__main__" or getattr(sys.modules.get(name), "__name__", None) != name:
+        return False
+    top = Path(getattr(sys.modules.get(name.partition(".")[0]), "__file__", None) or "")
+    return top.name != "__init__.py" or top.parents[1] in (Path.cwd(), Path(sys.path[0]))

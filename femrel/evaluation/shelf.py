@@ -23,7 +23,7 @@ class Shelf:
     def __init__(
         self, store: Store, fingerprint: str, homes: Iterable[str], retries: int, goes_on: bool
     ) -> None:
-        self._store, self._fingerprint = store, fingerprint
+        self._store, self.fingerprint = store, fingerprint
         self._origin, self._tries, self._goes_on = json.dumps(sorted(homes)), retries + 1, goes_on
         self._number: int | None = None
         self._files: dict[str, str] = {}
@@ -32,6 +32,11 @@ class Shelf:
             if at_home and all(file_digest(path) == digest for path, digest in files.items()):
                 self._number, self._files = number, files
                 break
+
+    @property
+    def is_new(self) -> bool:
+        """Whether nothing is stored for it yet."""
+        return self._number is None
 
     @cached_property
     def has_blocks(self) -> bool:
@@ -60,9 +65,8 @@ class Shelf:
         files = (files or {}) | self._files
         if self._number is None or files != self._files:
             self._files = files
-            self._number = self._store.put_model(
-                self._number, self._fingerprint, self._origin, files
-            )
+            origin = self._origin if files else ""
+            self._number = self._store.put_model(self._number, self.fingerprint, origin, files)
         rows = []
         for key, inputs, outcome in entries:
             row = Row(self._number, key, kind, pack(inputs), b"", "", self._tries, seconds)

@@ -182,14 +182,16 @@ class Solver:
             self._task(case, wanted[first : first + size], inputs, missing, linearise)
             for first in range(0, len(wanted), size)
         )
-        fresh, uses = self._finished(case, tasks, partial(self._keep_rows, case)), Counter(keys)
+        fresh = _up_to_failures(self._finished(case, tasks, partial(self._keep_rows, case)))
+        uses = Counter(keys)
         for key in keys:
             if key not in known:
-                task = next(fresh)
-                for new in task.keys:
-                    known[new] = self._cache.keep(new, task.outcomes[new])
-                self._linearised += task.keys * linearise
-                tally.add(solves=len(task.keys))
+                solved = next(fresh)
+                known.update(
+                    (new, self._cache.keep(new, outcome)) for new, outcome in solved.items()
+                )
+                self._linearised += solved if linearise else ()
+                tally.add(solves=len(solved))
             uses[key] -= 1
             yield known[key] if uses[key] else known.pop(key)
 
@@ -201,7 +203,9 @@ class Solver:
             task.outcomes = {k: found for k in keys if (found := case.shelf.get(k)) is not None}
         if rest := [rows[key] for key in keys if key not in task.outcomes]:
             adjoint = keys[0] if linearise else None
-            task.job = Job(_taken(inputs, rest), len(rest), self._retries, adjoint)
+            task.job = Job(
+                _taken(inputs, rest), len(rest), self._retries, adjoint, halts=not self.goes_on
+            )
         return task
 
     def _keep_rows(self, case: Case, task: Task, reply: Reply) -> None:
@@ -210,11 +214,11 @@ class Solver:
             return
         keys = [key for key in task.keys if key not in task.outcomes]
         each = [_row(outcome, i, count) for count, outcome in reply.pieces for i in range(count)]
-        task.outcomes.update(zip(keys, each, strict=True))
+        task.outcomes.update(zip(keys, each, strict=False))
         vectorized = isinstance(case.model, PlainLimitState) and case.model.batch > 1
         if case.shelf and (not vectorized or _worth_storing(job, reply)):
             points = (_taken(job.inputs, [row]) for row in range(job.count))
-            entries = zip(keys, points, each, strict=True)
+            entries = zip(keys, points, each, strict=False)
             case.shelf.put("solve", entries, reply.seconds / job.count, reply.files)
 
     def _in_blocks(
@@ -238,13 +242,14 @@ class Solver:
         count, shelf = max(map(len, inputs.values())), case.shelf
         if shelf and shelf.has_blocks and (found := shelf.get(case.key("block", inputs))):
             return Task([], reply=Reply([(count, found)]))
-        return Task([], job=Job(inputs, count, self._retries))
+        return Task([], job=Job(inputs, count, self._retries, halts=not self.goes_on))
 
     def _keep_block(self, case: Case, task: Task, reply: Reply) -> None:
         task.reply, job = reply, task.job
-        if case.shelf and job and len(reply.pieces) == 1 and _worth_storing(job, reply):
-            entry = (case.key("block", job.inputs), job.inputs, reply.pieces[0][1])
-            case.shelf.put("block", [entry], reply.seconds / job.count, reply.files)
+        outputs = reply.pieces[0][1] if len(reply.pieces) == 1 else None
+        if case.shelf and job and isinstance(outputs, dict) and _worth_storing(job, reply):
+            entry = (case.key("block", job.inputs), job.inputs, outputs)
+            case.shelf.put("block", [entry], reply.seconds, reply.files)
 
     def _gradient_task(self, case: Case, key: bytes, inputs: Values, weigh: Weigher) -> Task:
         outcome = case.shelf.get(key) if case.shelf else None
@@ -269,6 +274,17 @@ class Solver:
         if case.shelf and not isinstance(outcome, Failure):
             label = case.key(key, reply.weights)
             case.shelf.put("derived", [(label, {}, reply.slopes)], files=reply.files)
+
+
+def _up_to_failures(tasks: Iterator[Task]) -> Iterator[dict[bytes, Outcome]]:
+    """Runs of outcomes that end at a failure, so that counts do not depend on the jobs' size."""
+    for task in tasks:
+        run = {}
+        for key in task.keys:
+            run[key] = task.outcomes[key]
+            if isinstance(run[key], Failure) or key == task.keys[-1]:
+                yield run
+                run = {}
 
 
 def _taken(arrays: Values, rows: list[int]) -> Outputs:

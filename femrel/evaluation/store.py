@@ -7,7 +7,7 @@ import os
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,6 +48,7 @@ class Row(NamedTuple):
     failure: str = ""
     tries: int = 1
     seconds: float = 0.0
+    """The time of its solve, or of all those in a block."""
 
     @property
     def checksum(self) -> int:
@@ -63,7 +64,7 @@ class Store:
         self.path = Path(path)
         self.spoilt = 0
         """The rows met so far that failed their checksum, and were passed over."""
-        self._synced, self._syncing = time.monotonic(), True
+        self._synced, self._syncing, self._at_risk = time.monotonic(), True, 0.0
         if self.path.is_dir():
             raise InputError(f"{path}: this is a folder; a store is a file, such as solves.sqlite.")
         with suppress(OSError):
@@ -85,7 +86,7 @@ class Store:
         query = "SELECT id, origin, files FROM models WHERE fingerprint = ? ORDER BY id DESC"
         with self._explaining():
             found = self._db.execute(query, (fingerprint,)).fetchall()
-            return [(number, origin, dict(json.loads(files))) for number, origin, files in found]
+            return [(number, origin, {**json.loads(files)}) for number, origin, files in found]
 
     def put_model(
         self, number: int | None, fingerprint: str, origin: str, files: dict[str, str]
@@ -116,20 +117,23 @@ class Store:
             found = self._db.execute("SELECT * FROM solves ORDER BY rowid")
             yield from filter(None, map(self._checked, found))
 
-    def put(self, rows: Iterable[Row]) -> None:
+    def put(self, rows: Sequence[Row]) -> None:
         """Write rows, all or none. Once this returns, killing the process cannot lose them."""
         entries = [(*row, row.checksum) for row in rows]
         # Only a power cut needs them on the disk itself, and waiting for that would slow quick
         # solves. So what it can lose took under a second to compute.
         now = time.monotonic()
-        sync = now - self._synced > _SECONDS_BETWEEN_SYNCS
+        self._at_risk += sum(row.seconds for row in rows)
+        sync = max(now - self._synced, self._at_risk) > _SECONDS_BETWEEN_SYNCS
         with self._explaining():
             if sync != self._syncing:
                 self._db.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
-            self._syncing, self._synced = sync, now if sync else self._synced
+                self._syncing = sync
             with self._db:
                 self._db.execute("BEGIN")
                 self._db.executemany(_PUT, entries)
+        if sync:
+            self._synced, self._at_risk = now, 0.0
 
     def _prepare(self) -> None:
         db = self._db
@@ -171,7 +175,7 @@ class Store:
     def _explaining(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, ValueError) as error:
+        except (sqlite3.Error, ValueError, TypeError) as error:
             raise InputError(f"{self.path}: {self._explained(error)}") from None
 
     def _explained(self, error: Exception) -> str:

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 _NOT_INPUT = (".pyc", ".pyo", "-wal", "-journal")
-_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/")
+_SYSTEM = ("/proc/", "/sys/", "/etc/")
 _CLOCK_SKEW_NS = 2_000_000_000
 _watching: ContextVar[FileWatch | None] = ContextVar("watching", default=None)
 

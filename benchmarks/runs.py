@@ -1,0 +1,113 @@
+"""What workers gain and the store costs: python -m benchmarks.runs [PART ...] [--write].
+
+Every figure is a ratio of wall-clock times, so the machine should be otherwise idle.
+"""
+
+import argparse
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import femrel as fr
+from benchmarks.tables import publish, table
+from femrel.evaluation.evaluator import Evaluator
+from femrel.evaluation.solver import Solver
+
+DAM_SOLVES = 160
+DASK_WORKERS = 32
+DASK_ROUNDS = 60
+VARIABLES = {"R": fr.Lognormal(mean=120, cov=0.10), "S": fr.Gumbel(mean=50, std=15)}
+
+
+def timed(action):
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def workers():
+    """The dam's solves at random moduli, on one worker and on two."""
+    problem = fr.load("dam").problem
+    u = np.random.default_rng(0).standard_normal((DAM_SOLVES + 4, problem.space.dim))
+    first, rest = {}, {}
+    for count in (1, 2):
+        with Solver(workers=count) as solver:
+            g = Evaluator(problem, solver)
+            first[count] = timed(lambda g=g: g.on_solves(u[:4]))
+            rest[count] = timed(lambda g=g: g.on_solves(u[4:]))
+    whole = {count: first[count] + rest[count] for count in first}
+    rows = [
+        [name, f"{seconds[1]:.1f}", f"{seconds[2]:.1f}", f"{seconds[1] / seconds[2]:.2f}"]
+        for name, seconds in (
+            (f"{DAM_SOLVES} solves of the dam, on running workers", rest),
+            ("With their start and four more solves", whole),
+        )
+    ]
+    return table(["", "One worker, s", "Two, s", "Speed-up"], rows)
+
+
+def cluster():
+    """Monte Carlo on a model that waits one second. The first run includes the workers' imports."""
+    from distributed import LocalCluster
+
+    def waiting(R, S):
+        time.sleep(1)
+        return R - S
+
+    problem, rows = fr.Problem(VARIABLES, waiting), []
+    with LocalCluster(
+        n_workers=DASK_WORKERS,
+        threads_per_worker=1,
+        memory_limit=None,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    ) as local:
+        local.wait_for_workers(DASK_WORKERS)
+        for name, rounds in (("New", DASK_ROUNDS), ("Used before", DASK_ROUNDS // 3)):
+            method = fr.MonteCarlo(max_solves=rounds * DASK_WORKERS)
+            result = fr.solve(problem, method, rng=0, scheduler=local.scheduler_address)
+            busy = result.solves / DASK_WORKERS / result.seconds
+            rows.append([name, f"{result.solves:,}", f"{result.seconds:.1f}", f"{busy:.0%}"])
+    return table([f"{DASK_WORKERS} Dask workers", "Solves of 1 s", "Seconds", "Busy"], rows)
+
+
+def store():
+    """Whole runs with a new store and with none, in turn. The figures are medians."""
+    dam, sampler = fr.load("dam"), fr.MonteCarlo(cov=0.005, max_solves=10_000_000)
+    function = fr.Problem(VARIABLES, lambda R, S: R - S, vectorized=True)
+    cases = {
+        "The dam study": (dam.problem, dam.method, 5),
+        "A formula, 10⁷ samples": (fr.Problem(VARIABLES, "R - S"), sampler, 9),
+        "A vectorised function, 10⁷ samples": (function, sampler, 9),
+    }
+    rows = []
+    for name, (problem, method, repeats) in cases.items():
+        with tempfile.TemporaryDirectory() as folder:
+            pairs = [_pair(problem, method, Path(folder, f"{i}.sqlite")) for i in range(repeats)]
+        without, stored = map(statistics.median, zip(*pairs, strict=True))
+        ratio = statistics.median(second / first for first, second in pairs)
+        rows.append([name, f"{without:.2f}", f"{stored:.2f}", f"{ratio - 1:+.1%}"])
+    return table(["", "No store, s", "With a store, s", "Change"], rows)
+
+
+def _pair(problem, method, file):
+    return [timed(lambda s=s: fr.solve(problem, method, rng=0, store=s)) for s in (None, file)]
+
+
+def main():
+    parts = {part.__name__: part for part in (workers, cluster, store)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    parser.add_argument("--write", action="store_true", help="update docs/long-runs.md")
+    options = parser.parse_args()
+    for name in options.parts or parts:
+        print(text := parts[name](), end="\n\n", flush=True)
+        if options.write:
+            publish("long-runs.md", f"runs-{name}", text)
+
+
+if __name__ == "__main__":
+    main()
