@@ -5,7 +5,7 @@ Run ``python -m benchmarks.frames``, with ``--write`` to put the tables in docs/
 
 import sys
 import time
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -25,6 +25,13 @@ STUDIES = {
     "plastic-frame": "xia-4",
 }
 """Each shipped study's problem in ``PAPERS``."""
+
+CORRELATED = {
+    f"correlation.{name}{i}.{name}{j}": float(np.exp(-0.8 * (j - i)))
+    for name in ("EI", "q")
+    for i, j in combinations(range(1, 6), 2)
+}
+"""The settings that make ``fixed-beam`` the problem guan-4-correlated."""
 
 _SAMPLES = 2000
 _ROUNDS = 5
@@ -71,13 +78,14 @@ def standard_errors_off(result: fr.Result, pf: float) -> float:
 def studies() -> str:
     """FORM, and each study as shipped, against the reference values."""
     rows = []
-    for name, key in STUDIES.items():
-        study, known = fr.load(name), PAPERS[key]
+    cases = {f"`{name}`": (fr.load(name), PAPERS[key]) for name, key in STUDIES.items()}
+    cases["Correlated"] = fr.load("fixed-beam", CORRELATED), PAPERS["guan-4-correlated"]
+    for name, (study, known) in cases.items():
         form = fr.solve(study.problem, fr.FORM())
         shipped = fr.solve(study.problem, study.method, rng=0)
         rows.append(
             (
-                f"`{name}`",
+                name,
                 f"{form.beta_form:.4f} ({known.beta_form:.4f})",
                 form.solves,
                 f"{shipped.pf:.3g} ({known.pf:.3g})",
@@ -90,7 +98,7 @@ def studies() -> str:
         "`beta_form` by FORM",
         "Solves",
         "pf as shipped",
-        "Standard errors",
+        "Standard errors off",
         "Solves",
     )
     return table(header, rows)

@@ -29,8 +29,8 @@ _NUMBERS_IN_TURN = 100_000
 _COLUMNS_A_PRODUCT = 7
 
 _MECHANISM = (
-    "The structure is a mechanism at this point; check how far its coordinates and stiffnesses "
-    "can vary."
+    "The structure is a mechanism at this point; check how far its coordinates can vary, and that "
+    "no member is so stiff that round-off hides the others."
 )
 
 

@@ -47,6 +47,9 @@ class Stiffness:
         self.matrix = ElementSum(self._terms, self.size)
         self._last: tuple[Array, Solver] | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_last": None}  # a sparse factor does not pickle
+
     @cached_property
     def factoriser(self) -> Factoriser:
         """What makes sparse factors of ``matrix``."""
@@ -69,6 +72,21 @@ class Stiffness:
     def solve(self, weights: Array, loads: Array) -> Array:
         """The free unknowns for rows of weights and of loads. Either may be one shared row."""
         return _solve(weights, loads, self)
+
+    def round_off(self, weights: Array) -> float:
+        """About how much of its answer a solve with one row of weights loses to round-off.
+
+        It is the energy that rounding the matrix can give the softest motion, over that motion's.
+        """
+        if self.size == 0:
+            return 0.0
+        diagonal = self.matrix(weights[0]).diagonal()
+        load = np.sqrt(diagonal) * np.cos(np.arange(self.size))
+        for _ in range(3):
+            motion = self.solve(weights, load[None])[0]
+            share = motion @ (diagonal * motion) / (motion @ load)
+            load = diagonal * motion / np.abs(motion).max()
+        return float(np.finfo(float).eps * abs(share))
 
     def loose_motion(self, points: Array) -> Array | None:
         """A motion that strains no member of the structure at ``points``, if there is one."""

@@ -15,13 +15,14 @@ from femrel.drawing import Description, Drawing
 from femrel.fem.frame.responses import Response
 from femrel.fem.frame.shaking import Body, lumped
 from femrel.fem.frame.shapes import Cells
-from femrel.fem.frame.statics import Sections, State, deform
+from femrel.fem.frame.statics import Sections, State, deform, stiffness_weights
 from femrel.fem.frame.stiffness import Stiffness
 from femrel.model import Model, Outputs, Pullback, Values
 from femrel.study.kinds.frame.placed import Placed, digest, single
 from femrel.study.kinds.frame.structure import Structure
 
 _CELLS_A_BEAM = 12
+_MOST_ROUND_OFF = 1e-3
 _LARGEST_BATCH = 2048
 _MEMBERS_AT_ONCE = 200_000
 
@@ -118,6 +119,17 @@ class ElasticFrame(Model):
             for name, response in sorted(self.asked.items())
         ]
         return digest("elastic frame", self.structure.digest, self._sections, asked)
+
+    def doubts(self, x: Values) -> list[str]:
+        batch = single(x)
+        axes = self.structure.skeleton.axes(self.structure.points.over(batch))
+        weights = stiffness_weights(self.stiffness, self._sections_over(batch), axes)
+        if self.stiffness.round_off(weights) < _MOST_ROUND_OFF:
+            return []
+        return [
+            "Round-off spoils the solve, so pf cannot be trusted: some members are too stiff or "
+            "too short beside the others. 10,000 times their stiffness is rigid enough."
+        ]
 
     def describe(self, x: Values) -> Description:
         skeleton = self.structure.skeleton

@@ -157,7 +157,7 @@ class _ElasticTable(StructureTable):
             doubt = _left_out_by_lumping(plan, sections, masses, motion)
             if doubt and doubt not in context.warnings:
                 context.warnings.append(doubt)
-            return ShakenFrame(frame, damping, motion, pga)
+            return ShakenFrame(frame, damping, motion, pga, context.wanted)
 
         return shaken_model(self.earthquake, context, shaken)
 
@@ -187,8 +187,7 @@ class _ElasticTable(StructureTable):
                     f"model.members.{group}.section_modulus is missing; add it, since '{name}' "
                     "includes the bending stress."
                 )
-        # The limit state's own come first, since a shaken frame is drawn at the first one's peak.
-        return dict(sorted(responses.items(), key=lambda item: item[0] not in context.wanted))
+        return responses
 
     def _masses(self, plan: Plan, context: Context) -> Masses | None:
         nodal: list[Entry] = []

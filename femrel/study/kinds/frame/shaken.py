@@ -9,30 +9,39 @@ import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp
 
+from femrel import limits
 from femrel.drawing import Description, Drawing
 from femrel.fem.dynamics import Rayleigh
 from femrel.fem.frame.shaking import Shaking
 from femrel.model import Model, Outputs, Pullback, Values
 from femrel.parameter import Parameter
-from femrel.seismic.motion import GroundMotion
+from femrel.seismic.motion import GroundMotion, resample
 from femrel.study.kinds.frame.elastic import ElasticFrame
 from femrel.study.kinds.frame.placed import digest, single
 from femrel.study.kinds.frame.structure import METRES
 
 _SHAKEN = " at 1 g"
+_SUBSTEPS = 4
+_COARSE = 0.03
 
 
 class ShakenFrame(Model):
     """Its outputs are the static readings and their histories for a peak of 1 g.
 
-    So ``pga`` costs no solve.
+    So ``pga`` costs no solve. The limit state names the ``wanted`` responses.
     """
 
     def __init__(
-        self, frame: ElasticFrame, damping: Rayleigh, motion: GroundMotion, pga: Parameter
+        self,
+        frame: ElasticFrame,
+        damping: Rayleigh,
+        motion: GroundMotion,
+        pga: Parameter,
+        wanted: Collection[str],
     ) -> None:
         assert frame.masses is not None
         self._frame, self._damping, self._motion, self._pga = frame, damping, motion, pga
+        self._wanted = sorted(wanted)
         self._metres = METRES[frame.structure.unit("{length}") or "m"]
         self.reads = self.differentiable = sorted(
             {*frame.reads, *frame.masses.nodal.names, *frame.masses.spread.names}
@@ -69,6 +78,25 @@ class ShakenFrame(Model):
         shaking = self._damping, self._motion.digest, self._metres
         return digest(self._frame.fingerprint(), self._frame.masses, *shaking)
 
+    def doubts(self, x: Values) -> list[str]:
+        """The frame's own, and whether a shorter time step moves a peak, by two more solves."""
+        doubts, motion = self._frame.doubts(x), self._motion
+        if doubts or len(motion.time) * _SUBSTEPS > limits.TIME_STEPS:
+            return doubts
+        dt = motion.dt / _SUBSTEPS
+        samples = np.array([resample(row, motion.dt, dt) for row in motion.acceleration])
+        finer = replace(motion, acceleration=samples, dt=dt)
+        found, refined = (self._respond_to(self._shaking(x, each), x) for each in (motion, finer))
+        for name in self._wanted:
+            before, after = np.abs(found[name]).max(), np.abs(refined[name]).max()
+            if abs(after - before) > _COARSE * after:
+                return [
+                    f"The time step of {motion.dt:g} s is too coarse for this structure: a shorter "
+                    f"one moves the greatest {name} from {before:.3g} to {after:.3g}. "
+                    f"Set model.earthquake.dt = {dt:g}."
+                ]
+        return []
+
     def describe(self, x: Values) -> Description:
         static, pga = self._frame.describe(x), float(self._pga.at(x))
         assumptions = (
@@ -91,20 +119,21 @@ class ShakenFrame(Model):
         return self._frame.drawing(x)
 
     def fields(self, x: Values) -> Outputs:
-        """The state at the instant when the first response is greatest in size."""
+        """The state at the instant when the limit state's first response is greatest in size."""
         shaking, state = self._shaking(x), self._frame.state(single(x))
-        name = next(iter(self.responses))
-        outputs = single(self._frame.solve(x) | _histories(shaking))
-        sizes = np.abs(self.respond(outputs, single(x), [name])[name])
+        sizes = np.abs(self._respond_to(shaking, x)[self._wanted[0]])
         step = int(sizes.reshape(-1, sizes.shape[-1]).max(axis=0).argmax())
         motion = state.motion + self._pga.at(x) * shaking.motion(step)
         return self._frame.fields_of(replace(state, motion=motion), x)
 
-    def _shaking(self, x: Values) -> Shaking:
-        ground = self._motion.acceleration / self._metres
-        return Shaking(
-            self._frame.body(x), self._damping, ground, self._motion.dt, self._frame.asked
-        )
+    def _shaking(self, x: Values, motion: GroundMotion | None = None) -> Shaking:
+        motion = motion or self._motion
+        ground = motion.acceleration / self._metres
+        return Shaking(self._frame.body(x), self._damping, ground, motion.dt, self._frame.asked)
+
+    def _respond_to(self, shaking: Shaking, x: Values) -> Values:
+        outputs = single(self._frame.solve(x) | _histories(shaking))
+        return self.respond(outputs, single(x), self._wanted)
 
 
 def _histories(shaking: Shaking) -> Outputs:

@@ -124,6 +124,7 @@ def test_a_point_has_the_same_digits_in_any_batch(gable, samples, solver):
     for study in (gable(EVERYTHING), fr.load("frame-12-storey", {"method": {"name": "form"}})):
         model, x = study.problem.model, samples(study, 37)
         whole = model.solve_batch(x)
+        model.solve(study.problem.space.means)
         part = model.solve_batch({name: value[11:14] for name, value in x.items()})
         alone = pickle.loads(pickle.dumps(model)).solve({n: value[12] for n, value in x.items()})
         for name, value in whole.items():

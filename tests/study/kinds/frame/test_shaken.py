@@ -60,6 +60,26 @@ def test_a_mass_on_a_column_is_an_oscillator(load, responses):
     assert abs(fields["displacement"][1, 0]) == approx(np.abs(found["top"]).max())
 
 
+def test_two_storeys_agree_with_opensees(load, responses):
+    storeys = {
+        "model.nodes": None,
+        "model.grid": {"x": [0, 5], "y": [0, 3, 6]},
+        "model.members.column.nodes": ["A0-A2-B2-B0", "A1-B1"],
+        "model.supports": {"A0-B0": "fixed"},
+        "model.masses": [{"at": "A1-A2-B2-B1", "mass": 5000}],
+        "model.damping.frequencies": [3, 10],
+        "model.earthquake": BOTH,
+        "model.responses": {
+            "top": {"quantity": "displacement_x", "at": "A2"},
+            "storey": {"quantity": "drift", "on": "A1-A2"},
+            "lift": {"quantity": "reaction_y", "at": "A0"},
+        },
+    }
+    peaks = [np.abs(history).max() for history in responses(load(COLUMN, storeys)).values()]
+    # OpenSeesPy 3.7.1, with elasticBeamColumn and Newmark's average acceleration.
+    assert peaks == approx([0.03135729, 0.005623048, 95_759.62], rel=1e-4)
+
+
 def test_a_rigid_frame_has_a_base_shear_of_mass_times_ground_acceleration(load, responses):
     rigid = {"variables.E.mean": 2e17, "model.damping.frequencies": [2480, 2480]}
     assert responses(load(COLUMN, rigid))["shear"] == approx(9300 * GROUND, abs=5.0)
@@ -155,3 +175,12 @@ def test_the_drawn_instant_is_the_peak_of_the_limit_states_response(load, respon
     study = load(COLUMN, lifted)
     fields = study.problem.model.fields(study.problem.space.means)
     assert abs(fields["displacement"][1, 0]) == approx(3 * responses(study)["storey"].max())
+
+
+def test_a_coarse_time_step_is_doubted(load):
+    def doubts(changes):
+        problem = load(COLUMN, changes).problem
+        return problem.model.doubts(problem.space.means)
+
+    assert not doubts({})
+    assert "Set model.earthquake.dt = 0.01." in doubts({"model.earthquake.dt": 0.04})[0]

@@ -1,9 +1,8 @@
-import numpy as np
 import pytest
 from pytest import approx
 
 import femrel as fr
-from benchmarks.frames import STUDIES, standard_errors_off
+from benchmarks.frames import CORRELATED, STUDIES, standard_errors_off
 from benchmarks.known import PAPERS
 from femrel.evaluation.evaluator import Evaluator
 
@@ -31,15 +30,6 @@ def test_each_study_as_shipped(name):
     assert abs(standard_errors_off(result, PAPERS[STUDIES[name]].pf)) < 3
 
 
-def correlated_pairs():
-    pairs = [(i, j) for i in range(1, 5) for j in range(i + 1, 6)]
-    return {
-        f"correlation.{name}{i}.{name}{j}": float(np.exp(-0.8 * (j - i)))
-        for name in ("EI", "q")
-        for i, j in pairs
-    }
-
-
 def correlated_fields():
     field = {
         "distribution": "normal",
@@ -57,8 +47,8 @@ def correlated_fields():
     }
 
 
-@pytest.mark.parametrize("changes", [correlated_pairs, correlated_fields])
+@pytest.mark.parametrize("changes", [CORRELATED, correlated_fields()], ids=["pairs", "fields"])
 def test_the_beam_with_correlated_parts(changes):
-    study = fr.load("fixed-beam", changes())
-    assert fr.solve(study.problem, fr.FORM()).beta_form == approx(2.13401, rel=2e-4)
-    assert abs(standard_errors_off(fr.solve(study.problem, study.method, rng=0), 0.016799)) < 3
+    study, known = fr.load("fixed-beam", changes), PAPERS["guan-4-correlated"]
+    assert fr.solve(study.problem, fr.FORM()).beta_form == approx(known.beta_form, rel=2e-4)
+    assert abs(standard_errors_off(fr.solve(study.problem, study.method, rng=0), known.pf)) < 3

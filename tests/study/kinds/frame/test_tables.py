@@ -112,3 +112,10 @@ SWAY = "model.responses.sway"
 def test_bad_input(name, changes, message):
     with pytest.raises(fr.InputError, match=message):
         shipped(name, changes)
+
+
+@pytest.mark.parametrize(("area", "doubted"), [(1e4, False), (1e8, False), (3e12, True)])
+def test_round_off_from_a_rigid_member_is_doubted(area, doubted):
+    problem = shipped("portal-frame", {"model.members.beam.area": area}).problem
+    doubts = problem.model.doubts(problem.space.means)
+    assert any("Round-off spoils" in text for text in doubts) == doubted
