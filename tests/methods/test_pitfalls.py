@@ -1,4 +1,7 @@
-"""Faults that users met in similar tools, tried on every method that femrel ships."""
+"""Faults that users met in similar tools, tried on every method that femrel ships.
+
+The earthquake that is silently zero involves no method; tests/dam/test_dynamics.py has it.
+"""
 
 import math
 import re
@@ -71,7 +74,7 @@ def cantilever(pascals, scale):
 def test_units_change_nothing(method):
     plain = fr.solve(cantilever(1, 1), method, rng=0)
     assert 2 < plain.beta < 3
-    for pascals, scale in [(1e9, 1), (1, 1e9), (1, 1e-9)]:
+    for pascals, scale in [(1e9, 1e9), (1, 1e-9)]:
         result = fr.solve(cantilever(pascals, scale), method, rng=0)
         assert result.beta == pytest.approx(plain.beta, rel=2e-3)
 
@@ -90,7 +93,7 @@ def test_a_missing_value_is_never_counted_as_safe(method, g):
         result = fr.solve(fr.Problem({"X": fr.Normal(1, 1)}, g), method, rng=0)
     except fr.AnalysisError as error:
         assert "X = -" in str(error)
-        assert error.result.calls > 0 or error.result.warnings
+        assert str(error) in error.result.warnings
     else:
         assert any("X = -" in warning for warning in result.warnings)
         assert 0.0680 <= result.pf <= 0.2267

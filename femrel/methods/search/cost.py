@@ -25,7 +25,8 @@ def refuse_if_dear(g: Evaluator, method: str, solves: int, *, dense: bool = Fals
     else:
         instead = f"FORM, which takes {g.gradient_solves:,} a step, or SubsetSimulation"
     insist = "; or set max_solves to allow it" * (solves <= ceiling)
+    matrix = ", and a matrix of that many rows," * (dense and solves > ceiling)
     raise InputError(
-        f"{method} would take {solves:,} solves for one step among {int(g.used.sum()):,} "
+        f"{method} would take {solves:,} solves{matrix} for one step among {int(g.used.sum()):,} "
         f"variables; use {instead}{insist}."
     )

@@ -46,17 +46,20 @@ class FORM(ModeByMode):
     """The step of finite differences, in deviations. Raise it for a solver with noisy results."""
 
     def _estimate(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
-        return self._first_order(g, test_bend=True)[0]
+        return self._first_order(g, as_answer=True)[0]
 
-    def _first_order(self, g: Evaluator, test_bend: bool) -> tuple[Estimate, list[Search]]:
-        """The estimate, and the search that ended at each of the design points that it counts."""
+    def _first_order(self, g: Evaluator, as_answer: bool) -> tuple[Estimate, list[Search]]:
+        """The estimate, and the search that ended at each of the design points that it counts.
+
+        If it is not the answer but a step to one, it counts them all, and leaves bends untested.
+        """
         g.stage("design point")
         first = self._search(g, np.zeros(g.space.dim), first=True)
         searches, seen = [first], list(first.seen)
         radius = doubts.telling_distance(first.point.beta) if first.point else 3.0
         starts = list(radius * spread_directions(g.space.dim, self.starts - 1))
         if first.point:
-            probed = _probed(g, first, test_bend, _MOST_AXES_SURVEYED)
+            probed = _probed(g, first, as_answer, _MOST_AXES_SURVEYED)
             seen += probed.seen
             starts += doubts.strays([first.point], seen)[:_MOST_FOLLOW_UPS]
         warnings = []
@@ -72,13 +75,13 @@ class FORM(ModeByMode):
         undefined = [trial for search in searches for trial in search.undefined]
         points = distinct([search.point for search in searches if search.point])
         if points:
-            counted = points if self.starts > 1 else points[:1]
+            counted = points[:1] if as_answer and self.starts == 1 else points
             estimate = Estimate(pf=first_order_pf(counted), design_points=tuple(counted))
             ends = [next(s for s in searches if s.point is point) for point in counted]
             if not first.point or len(distinct([first.point, points[0]])) > 1:
-                probed = _probed(g, ends[0], test_bend, 0)
+                probed = _probed(g, ends[0], as_answer, 0)
                 seen += probed.seen
-            warnings += [*_doubts(points, ends, seen), *probed.warnings]
+            warnings += [*_doubts(points, ends, seen, self.starts == 1), *probed.warnings]
             if len(searches) > 1:
                 g.record(beta=points[0].beta)
         else:
@@ -119,14 +122,21 @@ def _probed(g: Evaluator, end: Search, test_bend: bool, most_axes: int) -> Probe
     return probe(g, end.point, slope, most_axes)
 
 
-def _doubts(points: Sequence[DesignPoint], ends: Sequence[Search], seen: doubts.Seen) -> list[str]:
+def _doubts(
+    points: Sequence[DesignPoint], ends: Sequence[Search], seen: doubts.Seen, one_start: bool
+) -> list[str]:
     reach = doubts.telling_distance(points[0].beta)
     others = [f"{abs(p.beta):.4g}" for p in points[len(ends) :] if abs(p.beta) <= reach]
     warnings = list(doubts.stray_warnings(points, seen))
     if others:
         warnings.append(
             f"There is a further design point at a distance of {', '.join(others)}, which pf "
-            f"leaves out; give FORM several starts, {doubts.SAMPLE_INSTEAD}."
+            f"leaves out; give several starts, {doubts.SAMPLE_INSTEAD}."
+        )
+    elif one_start and len(points) > 1 and abs(points[1].beta) <= reach:
+        warnings.append(
+            f"pf counts the {len(ends)} design points that were met, but one start may have missed "
+            f"others; give several starts, {doubts.SAMPLE_INSTEAD}."
         )
     if ends[0].corner:
         warnings.append(

@@ -38,7 +38,7 @@ class SORM(FORM):
 
     def _estimate(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
         refuse_if_dear(g, "SORM", curvature_solves(g))
-        first, ends = self._first_order(g, test_bend=False)
+        first, ends = self._first_order(g, as_answer=False)
         if not ends:
             return first
         g.stage("curvatures")
