@@ -52,7 +52,18 @@ class PythonTable(ModelTable):
         parts = source, self.name, sorted(model.reads), contents
         digest = hashlib.sha256(repr(parts).encode()).hexdigest()
         quoted = [text for each in [source, *map(read_text, helpers)] for text in _quoted(each)]
+        if isinstance(model, FunctionModel):
+            self._warn_of_unused(model, context)
         return _adopted(model, replace(recipe, digest=digest), quoted)
+
+    def _warn_of_unused(self, model: Model, context: Context) -> None:
+        """A misspelt argument that has a default would keep it, and pf would be too low."""
+        used = set(model.reads).union(*(expression.names for expression in context.expressions))
+        if unused := [name for name in context.variables if name not in used]:
+            context.warnings.append(
+                f"Neither the function {self.name} nor the limit state takes {', '.join(unused)}; "
+                "check the names of the function's arguments."
+            )
 
 
 @dataclass(frozen=True)
@@ -105,9 +116,12 @@ class _Recipe:
                 for file, line in places
                 if Path(file).parent == self.path.parent
             ]
+            advice = "it has to run by itself first"
+            if isinstance(error, FileNotFoundError):
+                advice = 'find a file beside it as Path(__file__).parent / "name"'
             raise InputError(
                 f"model.file: {own[-1] if own else self.path.name} raised {type(error).__name__} "
-                f"({' '.join(reason.split()).rstrip('.')}); it has to run by itself first."
+                f"({' '.join(reason.split()).rstrip('.')}); {advice}."
             ) from error
 
 

@@ -142,6 +142,12 @@ def test_stored_solves_outlive_a_log_but_not_a_change_of_input(tmp_path):
     assert run(first)[0] == pytest.approx(10 / 3)
 
 
+def test_a_misspelt_argument_with_a_default_is_pointed_out(tmp_path):
+    assert not load(tmp_path).caveats.warnings
+    (warning,) = load(tmp_path, own="def stress(factor, s=1.0): ...").caveats.warnings
+    assert "takes S;" in warning
+
+
 def test_studies_do_not_share_their_helpers(tmp_path):
     path = list(sys.path)
     models = [load(tmp_path / str(k), helper=f"SCALE = {k}").model for k in (1, 2)]
@@ -155,6 +161,7 @@ def test_studies_do_not_share_their_helpers(tmp_path):
         ({"own": "\ndef stress(S:\n"}, r"own.py, line 2 raised SyntaxError"),
         ({"helper": "\n\nSCALE = 1 / 0"}, r"helper.py, line 3 raised ZeroDivisionError"),
         ({"own": "import no_such_package"}, "No module named 'no_such_package'"),
+        ({"own": "open('offset.txt')"}, r"beside it as Path\(__file__\)"),
         ({"own": "raise SystemExit(1)"}, "line 1 raised SystemExit"),
         ({"own": "def stres(S): ..."}, "no function or Model 'stress'; did you mean 'stres'"),
         ({"own": "stress = 3"}, "no function or Model 'stress'"),

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
+import femrel as fr
 from tests.fem.solid.grids import grid, rectangle, save
 from tests.study.kinds.solid.building import BEAM, SHAKEN, build, responses, write_record
 
@@ -155,3 +156,18 @@ def test_a_strength_of_other_cells_than_the_stress_is_pointed_out(tmp_path):
     assert not build(tmp_path, None, text, "f - s", f=(1e6, "a"))[1].warnings
     (warning,) = build(tmp_path, None, text, "f - s", f=(1e6, "b"))[1].warnings
     assert "f and s belong to different cells" in warning
+
+
+def test_a_run_carries_the_doubt(tmp_path):
+    cantilever(tmp_path, "triangle", 2)
+    study = """
+    variables.P = { distribution = "normal", mean = 1e3, std = 300 }
+    limit_state.expression = "tip + 2e-5"
+    [model]
+    kind = "plane-solid"
+    mesh = "mesh.vtu"
+    plane = "stress"
+    """
+    (tmp_path / "study.toml").write_text(study + CANTILEVER.replace("-1e3", '"-P"'))
+    (warning,) = fr.solve(fr.load(tmp_path).problem, fr.FORM()).warnings
+    assert "move tip from -2e-05 to" in warning
