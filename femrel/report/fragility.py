@@ -91,7 +91,7 @@ def plot_fragility(curve: Fragility, ax: Axes | None = None, *, log: bool = Fals
     if log:
         ax.set(yscale="log", ylim=(pf.min() / 5, min(5 * pf.max(), 2.0)))
     else:
-        ax.set_ylim((-0.02, 1.02) if upper.max() > 0.3 else (0, None))
+        ax.set(ylim=(-0.02, 1.02) if upper.max() > 0.3 else (0, None))
     ax.set(xlabel="Peak horizontal ground acceleration (g)", ylabel="Probability of failure")
     ax.legend(
         frameon=False,

@@ -200,7 +200,7 @@ def _main_axes(shifts: Sequence[Array], entries: int) -> Array:
 
 
 def _dear_mixture(shifts: Sequence[Array], entries: int) -> Mixture:
-    centres = [np.zeros(entries)]
+    centres: list[Array] = [np.zeros(entries)]
     while shifts and len(centres) <= _MOST_SHIFTS:
         gaps = [min(np.linalg.norm(shift - centre) for centre in centres) for shift in shifts]
         if max(gaps) < _LEAST_SHIFT:
