@@ -12,6 +12,7 @@ import tracemalloc
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import femrel as fr
@@ -20,6 +21,7 @@ from benchmarks.tables import publish, table
 from femrel.dam.model import GravityDam
 from femrel.dam.parameters import batch_of
 from femrel.evaluation.limit_state import LimitState
+from femrel.fem.dynamics import Excitation, Gauge, History, LinearSystem
 
 RECORD_LENGTHS = (2_000, 20_000, 200_000)
 
@@ -71,14 +73,24 @@ def reshaken(model, **changes):
     return GravityDam(model.structure, (), replace(model.shaking, **changes), model.pga)
 
 
+def lumped_crest(model, x):
+    """femrel's crest displacement, by the fast path, with the masses that OpenSeesPy is given."""
+    structure, motion = model.structure, model.shaking.motion
+    masses = dam_opensees.lumped_masses(structure, x).ravel()[structure.free]
+    stiffness, factor = structure.stiffness(x)
+    system = LinearSystem(stiffness, sparse.diags_array(masses), model.shaking.damping(x), factor)
+    patterns = -masses[:, None] * np.eye(2)[structure.free % 2]
+    excitation = Excitation(patterns, motion.acceleration, motion.dt)
+    return History(system, excitation, {"crest": Gauge(structure.crest_row)}).values["crest"][0]
+
+
 def opensees(problem, steps):
     """The seconds of a whole history, and the crest's greatest difference from femrel's."""
     model, x = problem.model, problem.space.means
     steps = min(steps or len(model.time), len(model.time))
     seconds, crest = dam_opensees.history(model, x, steps)
     whole = seconds.sum() + np.median(seconds) * (len(model.time) - steps)
-    ours = GravityDam(model.structure, ["crest_displacement"], model.shaking).solve(x)
-    ours = ours["shaken crest"][0, :steps]
+    ours = lumped_crest(model, x)[:steps]
     return whole, np.abs(crest - ours).max() / np.abs(ours).max(), steps
 
 
@@ -112,7 +124,7 @@ def speed(opensees_steps):
         (
             f"OpenSeesPy, from {steps:,} timed steps",
             peer,
-            f"its crest displacement is within {difference:.2%} of femrel's",
+            f"its crest displacement is within {difference:.3%} of femrel's with the same masses",
         ),
         (
             "`femrel run dam`, plots included",

@@ -51,12 +51,12 @@ def _build(structure, x):
     for tag, (nodes, *material) in enumerate(zip(cells + 1, *elastic, strict=True), start=1):
         ops.nDMaterial("ElasticIsotropic", tag, *map(float, material))
         ops.element("quad8n", tag, *nodes.tolist(), 1.0, "PlaneStrain", tag)
-    masses = _lumped_masses(structure, x)
+    masses = lumped_masses(structure, x)
     for node in np.flatnonzero(masses.any(axis=1)).tolist():
         ops.mass(node + 1, *masses[node].tolist())
 
 
-def _lumped_masses(structure, x):
+def lumped_masses(structure, x):
     """By scaling the diagonal: the element's own row sums are negative at its corners."""
     section = structure.section
     ((consistent, unknowns),) = structure.elements.mass()

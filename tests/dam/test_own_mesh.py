@@ -73,6 +73,16 @@ def test_a_gallery_lightens_the_dam_and_takes_no_joint(dam, mesh_file):
         dam(None, joints=[{"level": 20, "friction": 1}], **keys)
 
 
+def test_rock_that_is_taken_for_concrete_is_doubted(dam, mesh_file):
+    def warnings(change, **keys):
+        return dam(None, mesh=mesh_file(change)["mesh"], **keys).problem.caveats.warnings
+
+    (warning,) = warnings(lambda p, c, g: None)
+    assert "taken as the dam, which slides at y = -50" in warning
+    assert not warnings(lambda p, c, g: None, concrete=CONCRETE | {"region": [1, 2, 3]})
+    assert not warnings(lambda p, c, g: (p, c[g > 1], g[g > 1]))
+
+
 def embedded(points, cells, groups):
     groups[4] = 1
 

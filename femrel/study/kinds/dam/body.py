@@ -96,6 +96,8 @@ class BodyTable(ModelTable):
         if fixed is not None:
             _check_supports(section)
         _doubt_shape(section.outline, key, context)
+        if self.mesh is not None and not rock and not any(t.region for t in concrete.values()):
+            _doubt_rock_as_dam(section.outline, key, context)
         context.declare_elements(mesh.centroids, {**parts, **mesh.regions})
         zones = [
             [_zone(table, place, cells[place], context) for place, table in tables.items()]
@@ -234,4 +236,14 @@ def _doubt_shape(outline: Outline, place: str, context: Context) -> None:
         context.warnings.append(
             f"{place} leans to the right, as if drawn with the reservoir on that side; "
             "the reservoir is taken to be on the left."
+        )
+
+
+def _doubt_rock_as_dam(outline: Outline, place: str, context: Context) -> None:
+    """A long ledge before the upstream face is more likely the ground than part of the dam."""
+    run, rise = np.diff(outline.upstream, axis=0).T
+    if run[run > 3 * np.abs(rise)].sum() > 0.1 * outline.width:
+        context.warnings.append(
+            f"{place} seems to hold rock too, but all of it is taken as the dam, which slides at "
+            f"y = {outline.level:g}; add model.rock, and give each material its region."
         )
