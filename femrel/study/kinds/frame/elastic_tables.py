@@ -179,6 +179,7 @@ class _ElasticTable(StructureTable):
                 "limit_state names no response of the model; "
                 f"{choices('', [*self.responses, *_QUANTITIES])}"
             )
+        responses = {name: _paired(name, each, context) for name, each in responses.items()}
         lacking = ~plan.skeleton.bars & ~moduli.given
         for name, response in responses.items():
             if response.quantity == "stress" and lacking[response.where].any():
@@ -243,6 +244,25 @@ class _ElasticTable(StructureTable):
                 f"{self.units.force}/{self.units.length}2, or {pascals[member] / 1e9:.3g} GPa; "
                 "check that it is in the units of model.units."
             )
+
+
+def _paired(name: str, response: Response, context: Context) -> Response:
+    """The response in the order of any ``per_element`` variable that it meets in a limit state."""
+    met = {other for g in context.expressions if name in g.names for other in g.names}
+    for variable in sorted(met.intersection(context.cells)):
+        members = context.cells[variable]
+        if len(members) != len(response.where) or len(members) == 1:
+            continue
+        order = np.argsort(response.where)
+        if response.quantity in MEMBER_QUANTITIES and (response.where[order] == members).all():
+            sides = None if response.sides is None else response.sides[order]
+            response = Response(response.quantity, members, sides)
+        else:
+            context.warnings.append(
+                f"The limit state has '{variable}' and '{name}', which are not on the same "
+                "members; check that their entries are not meant to pair up."
+            )
+    return response
 
 
 def _left_out_by_lumping(

@@ -184,3 +184,15 @@ def test_a_coarse_time_step_is_doubted(load):
 
     assert not doubts({})
     assert "Set model.earthquake.dt = 0.01." in doubts({"model.earthquake.dt": 0.04})[0]
+
+
+def test_a_strength_for_each_member_meets_its_own_history(load, responses):
+    limits = {
+        "variables.R": {"distribution": "normal", "mean": 1, "std": 1, "per_element": "column"},
+        "model.nodes.M": [0, 1],
+        "limit_state.expression": "R - storey",
+    }
+    study = load(COLUMN, limits)
+    g, peaks = Evaluator(study.problem), responses(study)["storey"].max(axis=1)
+    assert g.values([2e11, 0.3, 0.0, 0.5])[0] == approx(-peaks[0])
+    assert g.values([2e11, 0.3, 0.5, 0.0])[0] == approx(-peaks[1])

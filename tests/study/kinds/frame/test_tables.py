@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 from pytest import approx
 
 import femrel as fr
+from femrel.evaluation.evaluator import Evaluator
 from femrel.study.kinds.frame.naming import grid_line
 
 
@@ -119,3 +121,30 @@ def test_round_off_from_a_rigid_member_is_doubted(area, doubted):
     problem = shipped("portal-frame", {"model.members.beam.area": area}).problem
     doubts = problem.model.doubts(problem.space.means)
     assert any("Round-off spoils" in text for text in doubts) == doubted
+
+
+def test_a_response_pairs_with_a_variable_of_the_same_members(responses):
+    def margins(margin, on):
+        changes = {
+            "variables.A": {"distribution": "lognormal", "mean": 9, "std": 1, "per_element": "all"},
+            "model.members.chords.area": "A",
+            "model.members.diagonals.area": "A",
+            "model.responses.N": {"quantity": "axial_force", "on": on},
+            "limit_state.expression": margin,
+        }
+        g = Evaluator(shipped("truss-23", changes).problem)
+        return g.values(g.space.draw(np.random.default_rng(0), 5))
+
+    by_stress = margins("2000 - axial_stress", "all")
+    assert margins("2000 - N / A", ["diagonals", "chords"]) == approx(by_stress)
+
+
+def test_a_variable_of_other_members_is_doubted():
+    changes = {
+        "variables.R": {"distribution": "normal", "mean": 9, "std": 1, "per_element": "beams"},
+        "model.responses.M": {"quantity": "bending_moment", "on": ["A0-A6", "B0-B6"]},
+        "limit_state.expression": "R - M",
+    }
+    assert (
+        "not on the same members" in shipped("frame-6-storey", changes).problem.caveats.warnings[0]
+    )
