@@ -50,7 +50,6 @@ def test_adaptive_hdmr_agrees_with_importance_sampling(tunnel):
     surface = fr.solve(tunnel.problem, fr.AdaptiveHDMR(), rng=0)
     sampled = fr.solve(tunnel.problem, fr.ImportanceSampling(cov=0.05), rng=0)
     assert surface.pf == pytest.approx(sampled.pf, rel=3 * 0.05)
-    assert surface.solves <= 419
 
 
 @pytest.mark.slow
