@@ -44,6 +44,7 @@ class Loop:
         self._reached = Estimate(pf=np.nan)
         self._points: list[DesignPoint] = []
         self._notes: list[str] = []
+        self._usual = 0.0  # the size of g around the means
         self._narrowing, self._share, self._stride = 1.0, 1.0, np.inf
         self._steps, self._rootless, self._rescued = 0, 0, False
 
@@ -107,6 +108,9 @@ class Loop:
 
     def _step(self, step: int) -> Estimate | None:
         surface, factor = self._fitted(step)
+        if not step:
+            sizes = [abs(value) for _, value in self._sampler.seen]
+            self._usual = max(abs(self._plan.at_means), float(np.median(sizes)))
         on_u = partial(self._on_standard, surface, self._centre)
         middle = self._space.to_standard(self._centre)
         rows = partial(self._on_rows, surface, self._centre)
@@ -116,9 +120,8 @@ class Loop:
             if self._rootless > 1:
                 self._narrow()
             if self._rescued or self._rootless < _ROOTLESS_STEPS:
-                on_u = partial(
-                    self._on_standard, _tangent(surface, self._sampler.dim), self._centre
-                )
+                plane = _tangent(surface, self._sampler.dim)
+                on_u = partial(self._on_standard, plane, self._centre)
                 point = self._design_point(on_u, middle)
         self._g.record(**({"beta": point.beta} if point else {}), deviation_factor=factor)
         if point is None:
@@ -183,8 +186,7 @@ class Loop:
         point = self._points[-1]
         size = max(abs(point.beta), 1.0)
         # Samples across a jump or a pole give so steep a surface that any value looks near zero.
-        apart = norm(u - self._mean) > 0.1 * size
-        if apart and abs(value) > 50 * self._tolerance * abs(self._plan.at_means):
+        if 0 < 50 * self._tolerance * self._usual < abs(value):
             return False
         return abs(value) <= 2 * self._tolerance * size * slope and np.array_equal(u, point.u)
 

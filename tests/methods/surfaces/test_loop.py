@@ -25,6 +25,13 @@ def test_a_correlated_plane(kind):
     assert not result.warnings
 
 
+def test_means_that_lie_on_the_limit_state_but_not_at_its_design_point(kind):
+    variables = {"R": fr.Lognormal(1, cov=0.1), "S": fr.Lognormal(1, cov=1)}
+    r, s = np.log1p([0.1**2, 1])
+    result = fr.solve(fr.Problem(variables, "R**2 - S"), kind(), rng=0)
+    assert result.beta == pytest.approx((s / 2 - r) / math.sqrt(4 * r + s), abs=3e-3)
+
+
 def test_samples_stay_within_a_variables_bounds(kind):
     def g(x, y):
         assert x > 0 and 0 < y < 1
