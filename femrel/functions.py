@@ -112,7 +112,7 @@ class FunctionModel(Model):
 
     def __init__(self, function: Callable[..., Any], variables: Collection[str]) -> None:
         self.function = Function(function, variables, "The model")
-        self.reads = self.function.names
+        self.reads, self._variables = self.function.names, frozenset(variables)
 
     def solve(self, x: Values) -> Outputs:
         responses = self.function(x)
@@ -121,6 +121,11 @@ class FunctionModel(Model):
                 f"The model returned {shown(responses)}; it should return its responses by name, "
                 "as in {'deflection': 0.01}."
             )
+        for name in self._variables.intersection(responses):
+            if name not in x or not np.array_equal(responses[name], x[name]):
+                raise InputError(
+                    f"The model returned '{name}', which is also a variable; rename the response."
+                )
         return {name: as_numbers(v, f"The model's '{name}'") for name, v in responses.items()}
 
 

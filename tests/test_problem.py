@@ -55,6 +55,7 @@ def test_a_vector_counts_as_one_variable():
         ({"limit_state": lambda R, S: R - S, "gradient": lambda R, S: [1, -1]}, "by name"),
         ({"limit_state": lambda R, S: R - S, "gradient": lambda R: {"R": 1}}, "leaves out 'S'"),
         ({"limit_state": "R - f", "model": lambda S: S}, "responses by name"),
+        ({"limit_state": "R - S", "model": lambda S: {"S": 2 * S}}, "also a variable"),
         ({"limit_state": "R - forse", "model": lambda S: {"force": S}}, "did you mean 'force'"),
     ],
 )
