@@ -7,8 +7,10 @@ import threading
 import time
 import uuid
 from collections import OrderedDict
-from concurrent.futures import CancelledError
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from femrel.errors import InputError
@@ -19,6 +21,7 @@ from femrel.validation import shown
 
 _SECONDS_TO_CONNECT = 5
 _SECONDS_BETWEEN_COUNTS = 2.0
+_SECONDS_OF_SILENCE = 120
 _RUNS_KEPT = 4
 
 # On a worker: for each run, a bench for each thread, since a model need not be safe to share.
@@ -47,7 +50,7 @@ class ClusterPool:
         """The workers' threads, which come and go. With none, one job waits for the first."""
         if time.monotonic() - self._counted > _SECONDS_BETWEEN_COUNTS:
             try:
-                size = sum(self._client.nthreads().values())
+                size = sum(_within(_SECONDS_OF_SILENCE, self._client.nthreads).values())
             except Exception as error:
                 raise self._lost() from error
             if not size and self._size:
@@ -83,13 +86,14 @@ class ClusterPool:
         self._closed = True
         if self._client.status == "running":
             with suppress(Exception):
-                self._client.cancel(list(self._futures))
-                self._client.run(
-                    _forget, self._run, on_error="ignore", callback_timeout=_SECONDS_TO_CONNECT
-                )
+                _within(_SECONDS_TO_CONNECT, self._withdraw)
         if self._owned:
             with suppress(Exception):
-                self._client.close(timeout=_SECONDS_TO_CONNECT)
+                _within(_SECONDS_TO_CONNECT, self._client.close)
+
+    def _withdraw(self) -> None:
+        self._client.cancel(list(self._futures))
+        self._client.run(_forget, self._run, on_error="ignore")
 
     def _submitted(self, token: str, content: bytes | None, job: Job) -> Any:
         future = self._client.submit(
@@ -131,6 +135,20 @@ def _forget(run: str) -> None:
     stop_programs(list(_benches.pop(run, ())))
 
 
+def _within(seconds: float, action: Callable[[], Any]) -> Any:
+    """Dask's own time limits miss a port that takes the connection and then says nothing."""
+    outcome: Future[Any] = Future()
+
+    def act() -> None:
+        try:
+            outcome.set_result(action())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=act, daemon=True).start()
+    return outcome.result(seconds)
+
+
 def _connected(scheduler: Any) -> Any:
     from distributed import Client
 
@@ -142,7 +160,8 @@ def _connected(scheduler: Any) -> Any:
         )
     target = address.strip() if address is scheduler else scheduler
     try:
-        return Client(target, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        connect = partial(Client, target, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        return _within(_SECONDS_TO_CONNECT + 2, connect)
     except Exception as error:
         fault = "does not answer" if isinstance(error, OSError) else f"cannot be used ({error})"
         raise InputError(

@@ -12,7 +12,7 @@ from femrel.problem import Problem
 
 def model_doubts(problem: Problem, model: Model, x: Values, solver: Solver) -> list[str]:
     """``model.doubts(x)``, where ``x`` holds every variable."""
-    if not hasattr(model, "doubts"):
+    if type(model).doubts is Model.doubts:
         return []
 
     def as_names() -> Outputs:

@@ -91,7 +91,7 @@ class Evaluator:
         x = np.asarray(x, float).reshape(-1, self.space.dim)
         slopes = self._exact_slopes(x) if self.has_gradient else np.full(x.shape, np.nan)
         slopes[:, ~self.used] = 0.0
-        step = max(step, getattr(self._model, "difference_step", 0.0))
+        step = max(step, self._model.difference_step)
         rows, entries = np.nonzero(~np.isfinite(slopes))
         values = self.values(x)
         at_once = max(_NUMBERS_AT_ONCE // self.space.dim, 1)
