@@ -9,7 +9,7 @@ from numpy.linalg import norm
 
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import DesignPoint, Estimate, Method
-from femrel.methods.kriging.answer import concluded, surrogate_estimate, undefined
+from femrel.methods.kriging.answer import concluded, noted, surrogate_estimate, undefined
 from femrel.methods.kriging.correction import FEWEST_SAMPLES, corrected
 from femrel.methods.kriging.learning import Learning
 from femrel.methods.kriging.method import MOST_VARIABLES, Batch, Cov, learnt, unsettled
@@ -43,7 +43,7 @@ class Auto(Method):
     def _estimate(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
         if reason := _against_surrogate(g):
             note = f"Auto searched for design points and sampled the true model, since {reason}."
-            return _noted(self._searched(g, rng), note)
+            return noted(self._searched(g, rng), note)
         most = _patience(g)
         early = min(most, 50 + 2 * g.space.dim) if g.cheap.any() else most
         learning = learnt(g, rng, self.cov, self.batch, early)
@@ -60,8 +60,8 @@ class Auto(Method):
             why = "Auto went on to sample the true model, since the surrogate did not settle."
             # An error for points without a value should come before the samples are paid for.
             undefined(learning, estimate)
-            estimate = _noted(self._sampled(learning, on_cheap), *estimate.notes)
-        return concluded(learning, _noted(estimate, why), self.batch)
+            estimate = noted(self._sampled(learning, on_cheap), *estimate.notes)
+        return concluded(learning, noted(estimate, why), self.batch)
 
     def _searched(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
         start = first_order_start(g)
@@ -76,10 +76,6 @@ class Auto(Method):
         sample, rng = learning.survey.sample, learning.rng
         failures = sample.u[systematic(sample.weights * (learning.survey.margin <= 0), rng, 1000)]
         return importance_sampling(learning.trials.g.whole(), rng, self.cov, failures=failures)
-
-
-def _noted(estimate: Estimate, *notes: str) -> Estimate:
-    return replace(estimate, notes=(*notes, *estimate.notes))
 
 
 def _cheap_to_sample(learning: Learning, cov: float) -> bool:

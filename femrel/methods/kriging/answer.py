@@ -24,7 +24,7 @@ from femrel.methods.search.geometry import distinct
 _SAMPLES = 30_000
 _MOST_ROUNDS = 8
 _UNSEEN = 0.01
-"""The share of pf that the interval allows for regions too small to have been looked for."""
+"""The share of pf that the interval allows for regions and pockets too small to be looked for."""
 
 _MODE_COV = 0.1
 _MODE_POINTS = 12
@@ -53,7 +53,7 @@ def surrogate_estimate(learning: Learning, cov: float) -> Estimate:
         )
         return replace(doubts.out_of_reach(learning.side > 0, searched), notes=tuple(notes))
     spread = 1.96 * error * probability
-    low = max(probability - math.hypot(probability - low, spread), 0.0)
+    low = max((1 - _UNSEEN) * probability - math.hypot(probability - low, spread), 0.0)
     high = probability + math.hypot(high - probability, spread) + _UNSEEN * probability
     low, probability, high = np.minimum([low, probability, high], 1.0).tolist()
     if learning.side < 0:
@@ -80,6 +80,11 @@ def concluded(learning: Learning, estimate: Estimate, batch: int) -> Estimate:
         surface=lambda x: trials.surrogate.value(np.nan_to_num(g.space.to_standard(x)).clip(-9, 9)),
         details={"kriging": details, **estimate.details},
     )
+
+
+def noted(estimate: Estimate, *notes: str) -> Estimate:
+    """The estimate with those notes before its own."""
+    return replace(estimate, notes=(*notes, *estimate.notes))
 
 
 def undefined(learning: Learning, estimate: Estimate) -> tuple[str, ...]:

@@ -15,11 +15,13 @@ from scipy.special import ndtr
 
 from femrel.arrays import Array, Mask
 from femrel.methods.base import Estimate
+from femrel.methods.kriging.answer import noted
 from femrel.methods.kriging.learning import Learning
 from femrel.methods.kriging.method import MOST_POINTS
 from femrel.methods.kriging.survey import Survey
 from femrel.methods.sampling.adaptive import importance_sampling
 from femrel.methods.sampling.average import Average
+from femrel.methods.sampling.guided import sample_from
 from femrel.methods.sampling.mixture import systematic
 from femrel.methods.sampling.sampler import allowance, record, shortfall
 from femrel.methods.sampling.weighted import Failures
@@ -43,6 +45,10 @@ _LESSON = 60
 def corrected(learning: Learning, cov: float, batch: int) -> Estimate:
     """pf to that c.o.v. Where the surrogate proves of no help, it only says where to sample."""
     g = learning.trials.g.whole()
+    learning.probe_again()
+    if learning.crowded:
+        note = "New failure regions kept turning up, so pf comes from samples alone."
+        return noted(sample_from(g, learning.rng, cov, Estimate(pf=math.nan)), note)
     samples, lessons = _Samples(learning, Failures(g.space.dim)), 0
     left, wanted = allowance(g, _MOST_SOLVES), float(_LEAST_ROUNDS * _ROUND)
     while (average := samples.average).count < wanted and left > 0:
@@ -129,10 +135,12 @@ def _without_surrogate(learning: Learning, cov: float, failures: Failures) -> Es
     failed = failed[distances < distances.min(initial=np.inf) + 1.5]
     if len(failures.u):
         failed = np.vstack([failed, failures.u[systematic(np.sqrt(failures.weights), rng, 400)]])
-    guides = failed if learning.side > 0 else None
-    estimate = importance_sampling(trials.g.whole(), rng, cov, failures=guides)
+    if learning.side > 0 and len(failed):
+        estimate = importance_sampling(trials.g.whole(), rng, cov, failures=failed)
+    else:
+        estimate = sample_from(trials.g.whole(), rng, cov, Estimate(pf=math.nan))
     note = "The surrogate was too often wrong to help, so pf comes from samples alone."
-    return replace(estimate, notes=(note, *estimate.notes))
+    return noted(estimate, note)
 
 
 def _chances(survey: Survey, defined: Mask) -> Array:

@@ -21,6 +21,7 @@ _GROWTH = 1.3
 _MEMORY = 0.7
 _WORST_SURPRISE = 5.0
 _LARGEST = 1e6
+_INFINITE = 1e99
 _CLIPPED = -0.05
 _MOST_VARIABLES_IN_PIECES = 30
 _LEAD = 8.0
@@ -109,6 +110,8 @@ class Fit:
 
     def _scaled(self, values: Array) -> Array:
         scaled = np.clip(values / self._scale, -_LARGEST, _LARGEST)
+        # An infinite value has a sign, but no size to learn from.
+        scaled = np.where(np.abs(values) < _INFINITE, scaled, np.sign(values))
         # A g that is cut off at zero fails there, which a prediction of zero would leave in doubt.
         return np.where(scaled == 0, _CLIPPED * (np.sum(self._values == 0) > 1), scaled)
 
@@ -122,7 +125,8 @@ class Fit:
     def _search(self) -> None:
         """Fit every kind of coordinates, from its last optimum and afresh."""
         if not self._candidates:
-            sizes = np.abs(self._values[self._values != 0])
+            sizes = np.abs(self._values)
+            sizes = sizes[(sizes > 0) & (sizes < _INFINITE)]
             self._scale = float(np.median(sizes)) if len(sizes) else 1.0
         warps = [next(self._warps) for _ in range(3 if len(self._u) < 60 else 1)]
         smooth = {kind: process for kind, process in self._candidates if process.pieces == 1}

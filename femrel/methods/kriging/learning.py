@@ -18,9 +18,9 @@ from femrel.methods.sampling.mixture import systematic
 
 _CANDIDATES = 250
 _CONFIRMATIONS = 2
-_MOST_FINDS = 3
+_MOST_FINDS = 6
 _ERROR_PER_COV = 2 / 3
-_POINTS_PER_AUDIT = 16
+_POINTS_PER_AUDIT = 12
 _FEW_POINTS = 30
 _LEAST_COHERENCE = 0.35
 
@@ -39,6 +39,8 @@ class Learning:
         self.settled = False
         self.coherence = 1.0
         """The share of the survey's doubt that is left once errors of both signs cancel."""
+        self.crowded = False
+        """Whether the last search for other regions still found one."""
         self._finds = self._audited = self._steps = 0
         self._size = 3000 + 60 * self._dim
         self.look(4)
@@ -59,20 +61,28 @@ class Learning:
             unprobed = radius > self.probed + 0.2 or 0 < self._finds < _MOST_FINDS
             # A surrogate that will not settle still has to know every region.
             overdue = not self.probed and self._steps * batch > 15 + self._dim
+            overdue |= self.crowded and unprobed and self._dim > 3
             if not unprobed and calm > self._confirmations(batch):
                 self.look(3)
                 if self.error <= 1.2 * tolerance:
-                    self.settled = True
+                    self.settled = not self.crowded
                     return
             elif left < 1:
                 return
             elif (unprobed and calm) or overdue:
                 self._probe(radius)
                 calm = 0
-            elif calm and trials.fitted >= max(1.3 * self._audited, 2 * _POINTS_PER_AUDIT):
+            elif calm and trials.fitted >= 1.3 * self._audited and self.survey.probability:
                 self._audit()
             else:
                 self._step(int(min(max(batch, trials.fitted // 25), left)))
+
+    def probe_again(self) -> None:
+        """Look for other regions until none is found, as a surrogate that has not settled must."""
+        for _ in range(_MOST_FINDS - self._finds):
+            self._probe(telling_radius(self.survey.probability))
+            if not self.crowded:
+                return
 
     def refine(self, cov: float, most: int, batch: int) -> None:
         """Add at most that many points, with no search for other regions and no confirmation."""
@@ -125,19 +135,21 @@ class Learning:
 
     def _probe(self, radius: float) -> None:
         self._g.stage("other regions")
-        complete, found = scout(self.trials, self.side, radius, self.rng)
+        complete, met, self.crowded = scout(self.trials, self.side, radius, self.rng)
         self.probed = radius if complete else self.probed
-        self._finds = self._finds + 1 if found else 0
+        self._finds = self._finds + 1 if met else 0
         self.look(3)
 
     def _audit(self) -> None:
         """Solve where the surrogate is sure and no point is near, for islands and pockets."""
         self._g.stage("other regions")
         trials, u = self.trials, self.survey.sample.u
-        self._audited = trials.fitted
-        count = min(trials.fitted // _POINTS_PER_AUDIT, 8)
-        points = gaps(u, self.survey.margin <= 0, trials.u, count)
+        least = 2 if self._audited or self._dim > 10 else 6
+        radius = telling_radius(self.survey.probability)
+        count = int(np.clip(trials.fitted // _POINTS_PER_AUDIT, least, 10))
+        points = gaps(u, self.survey.margin, trials.u, radius, count)
         trials.fit(*trials.solve(points[trials.defined(points)]))
+        self._audited = trials.fitted
         self.look(1)
 
     def _next_points(self, count: int) -> Array:

@@ -76,7 +76,7 @@ def unsettled(learning: Learning) -> str:
         if doubt >= 1
         else "it is not confirmed by new points"
     )
-    if not learning.probed:
+    if learning.crowded or not learning.probed:
         state += ", and other failure regions have not been ruled out"
     if g.remaining < 1:
         return f"The budget ended the learning after {g.solves} solves: {state}; raise max_solves."

@@ -16,6 +16,7 @@ from femrel.methods.kriging.process import Process, cholesky
 
 _COST_OF_PIECE = 3.0
 _MOST_PIECES = 12
+_MOST_MOVES = 6
 _CLEARANCE = 0.2
 """By how many of its deviations a piece passes the points that lie on other pieces."""
 
@@ -43,13 +44,22 @@ class Pieces(Process):
         known = len(self._x)
         added = self._likeliest(*self._each(x[known:]), self.warp(y[known:]))
         best = Pieces(x, y, self.theta, steps, np.append(self._labels, added), self._sign)
-        for _ in range(3 if steps else 0):
+        for _ in range(_MOST_MOVES if steps else 0):
             if np.array_equal(labels := best._relabelled(), best._labels):
                 break
             if (other := Pieces(x, y, best.theta, steps, labels, self._sign)).cost >= best.cost:
                 break
             best = other
         return best
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        mean, deviation = super().predict(x)
+        # Any few values make a plane, so a failure that rests on them alone is only a guess.
+        if (scant := self._members.sum(axis=1) <= x.shape[1] + 1).any():
+            rows = np.flatnonzero(mean < 0)
+            rows = rows[scant[self._governed(self._kernel(x[rows], self._x))[2]]]
+            deviation[rows] = np.maximum(deviation[rows], -mean[rows])
+        return mean, deviation
 
     def _governed(self, kernel: Array) -> tuple[Array, Array, Indices]:
         means = kernel @ self._weights

@@ -22,14 +22,15 @@ def lowest_planes(x: Array, y: Array, rng: np.random.Generator) -> tuple[float, 
     weights = 1 / np.hypot(1, y)
     basis, y = np.column_stack([np.ones(count), x]) * weights[:, None], y * weights
     squares = np.sum(x * x, axis=1)
-    neighbours = np.argsort(squares - 2 * x @ x.T, axis=1)[:, : terms + 1]
+    neighbours = np.argsort(squares - 2 * x @ x.T, axis=1)
     planes = _through(basis, y, np.ones((1, count)))
     scores, labels = [np.inf], [np.zeros(count, np.intp)]
     for number in range(2, min(_MOST_PLANES, count // terms + 1) + 1):
         errors = np.abs((planes @ basis.T).min(axis=0) - y) + _EXACT
         near = np.zeros((_STARTS, 1, count))
         seeds = rng.choice(count, _STARTS, p=errors / errors.sum())
-        np.put_along_axis(near[:, 0], neighbours[seeds], 1, axis=1)
+        sizes = terms + np.arange(_STARTS)[:, None] % 3
+        np.put_along_axis(near[:, 0], neighbours[seeds], np.arange(count) < sizes, axis=1)
         tried = np.concatenate([np.tile(planes, (_STARTS, 1, 1)), _through(basis, y, near)], axis=1)
         for _ in range(_ALTERNATIONS):
             members = (tried @ basis.T).argmin(axis=1)[:, None] == np.arange(number)[:, None]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.linalg import norm
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri
 
 from femrel.arrays import Array, Mask
 from femrel.methods.base import REACH
@@ -62,14 +62,17 @@ def far_probes(
     return candidates[picked]
 
 
-def gaps(u: Array, event: Mask, tried: Array, count: int) -> Array:
-    """The rows amid the most probability that holds no tried point, in and out of the event."""
+def gaps(u: Array, margin: Array, tried: Array, radius: float, count: int) -> Array:
+    """The rows amid the most probability that holds no tried point. Some are in the event."""
     squares = np.sum(u * u, axis=1)
     room = squares + np.min(np.sum(tried * tried, axis=1) - 2 * u @ tried.T, axis=1)
-    picked = []
+    # An island of failure matters anywhere within the radius, however thin the density there.
+    worth = -squares * np.where(margin > 0, min(1.0, (3.3 / max(radius, 1)) ** 2), 1.0)
+    worth += 2 * log_ndtr(-np.minimum(np.abs(margin), 8) / 4)
+    picked, period = [], 2 if radius < _RADIUS else 6
     for turn in range(count):
-        scores = (min(u.shape[1], 3) + 2) * np.log(np.maximum(room, 1e-12)) - squares
-        picked.append(best := int(np.argmax(scores - 1e6 * (event == turn % 2))))
+        scores = (min(u.shape[1], 3) + 2) * np.log(np.maximum(room, 1e-12)) + worth
+        picked.append(best := int(np.argmax(scores - 1e6 * ((margin > 0) == (turn % period == 0)))))
         room = np.minimum(room, np.sum((u - u[best]) ** 2, axis=1))
     return u[picked]
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.linalg import norm
 
@@ -16,11 +18,21 @@ _PLAIN_SIGHT = 3
 """With no more variables than this, a region lies about where a probe meets it."""
 
 
-def scout(trials: Trials, side: int, radius: float, rng: np.random.Generator) -> tuple[bool, bool]:
-    """Solve far out. Says whether the budget allowed that, and whether it met a new region.
+class Findings(NamedTuple):
+    """What one round of probes came to."""
 
-    ``side`` is -1 where it is survival that is rare, and so is looked for.
-    """
+    complete: bool
+    """Whether the budget allowed all of them."""
+
+    met: bool
+    """Whether one met a failure that the surrogate did not expect, and that may matter."""
+
+    found: bool
+    """Whether a point within the radius failed that the surrogate was sure of."""
+
+
+def scout(trials: Trials, side: int, radius: float, rng: np.random.Generator) -> Findings:
+    """Solve far out, and follow up failures. ``side`` is -1 where it is survival that is rare."""
     surrogate, dim = trials.surrogate, trials.g.space.dim
     wanted = far_probes(
         radius,
@@ -37,44 +49,46 @@ def scout(trials: Trials, side: int, radius: float, rng: np.random.Generator) ->
     odd = (seen <= 0) | (seen < np.minimum(0.7 * mean, mean - 3 * expected.deviation))
     # A far point that holds no news would only strain the fit.
     kept = (odd & (distance < 3 * radius)) | (distance < radius + 2)
-    trials.fit(u[kept], values[:, kept])
-    found = u[seen <= 0]
-    found = found[np.argsort(norm(found, axis=1))][:_MOST_FOLLOWED]
-    near, values = trials.solve(found * np.minimum(radius / norm(found, axis=1), 0.8)[:, None])
-    trials.fit(near, values)
-    if dim > _PLAIN_SIGHT and len(found) and np.all(side * surrogate.combined(values) > 0):
-        return complete, _follow(trials, side, radius, found[0])
-    return complete, bool(len(found))
+    news, planes, found = [(u[kept], values[:, kept])], np.empty((0, dim + 1)), False
+    failures = u[seen <= 0][np.argsort(distance[seen <= 0])]
+    followed = 0
+    for far in failures:
+        if followed == _MOST_FOLLOWED or np.any(planes @ np.append(far, -1) > 0):
+            continue
+        followed += 1
+        news.append(near := trials.solve(far[None] * min(radius / float(norm(far)), 0.8)))
+        if dim > _PLAIN_SIGHT and np.all(side * surrogate.combined(near[1]) > 0):
+            around, unit, beta = _tangent(trials, side, radius, far)
+            planes = np.vstack([planes, np.append(unit, beta)])
+            if beta > radius + 0.5:
+                continue
+            news.append(near := trials.solve(radius * unit[None]))
+            news += [around] * bool(np.any(side * surrogate.combined(near[1]) <= 0))
+        sure = side * surrogate.predict(near[0]).margin > 2
+        found |= bool(np.any(sure & (side * surrogate.combined(near[1]) <= 0)))
+    trials.fit(np.vstack([u for u, _ in news]), np.hstack([values for _, values in news]))
+    return Findings(complete, found or (followed > 0 and dim <= _PLAIN_SIGHT), found)
 
 
-def _follow(trials: Trials, side: int, radius: float, far: Array) -> bool:
-    """From a far failure to its region's design point, if the tangent plane puts that near.
+def _tangent(
+    trials: Trials, side: int, radius: float, far: Array
+) -> tuple[tuple[Array, Array], Array, float]:
+    """Trials near g = 0 on the way to a far failure, and the normal and distance of g = 0 there.
 
     Among many variables a probe meets a region well away from the part that holds its probability.
+    The distance is infinite where the trials give no plane.
     """
-    dim, combined = len(far), trials.surrogate.combined
-    ends = [radius / float(norm(far)), 1.0]
+    dim, ends = len(far), [radius / float(norm(far)), 1.0]
+    if trials.g.remaining < 2 * dim:
+        return (trials.u[:0], trials.values[:, :0]), far, np.inf
     for _ in range(2):
         middle = sum(ends) / 2
         ends[int(side * trials.value(middle * far) <= 0)] = middle
     wanted = ends[1] * far - _STEP * np.vstack([np.zeros(dim), np.diag(np.copysign(1, far))])
-    if trials.g.remaining < 2 * dim:
-        return True
     u, values = trials.solve(wanted)
-    if not np.array_equal(u, wanted):
-        return False
-    levels = side * combined(values)
+    levels = side * trials.surrogate.combined(values)
+    if not np.array_equal(u, wanted) or not np.ptp(levels):
+        return (u, values), far, np.inf
     slope = (levels[0] - levels[1:]) / np.copysign(_STEP, far)
-    if not slope.any():
-        trials.fit(u[:1], values[:, :1])
-        return True
     unit = -slope / norm(slope)
-    beta = float(unit @ u[0] + levels[0] / norm(slope))
-    if beta > radius + 0.5:
-        return False
-    beyond, there = trials.solve(radius * unit[None])
-    if np.all(side * combined(there) > 0):
-        trials.fit(beyond, there)
-        return False
-    trials.fit(np.vstack([u, beyond]), np.hstack([values, there]))
-    return True
+    return (u, values), unit, float(unit @ u[0] + levels[0] / norm(slope))
