@@ -43,6 +43,14 @@ class GroundMotion:
         facts = {f"{name.capitalize()} motion": source for name, source in self.sources.items()}
         return facts | {"Time steps": f"{self.acceleration.shape[1]:,} of {self.dt:g} s"}
 
+    def finer(self, substeps: int) -> GroundMotion | None:
+        """The same motion with each step divided; ``None`` where that passes the limit of steps."""
+        if self.acceleration.shape[1] * substeps > limits.TIME_STEPS:
+            return None
+        dt = self.dt / substeps
+        samples = np.array([resample(row, self.dt, dt) for row in self.acceleration])
+        return GroundMotion(samples, dt, self.sources)
+
     def scaled(self, pga: float) -> dict[str, Array]:
         """The components that move, in m/s2, for a peak of ``pga`` in g."""
         rows = zip(COMPONENTS, self.acceleration, strict=True)

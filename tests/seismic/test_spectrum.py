@@ -48,6 +48,14 @@ def test_components_of_unlike_step_and_length_share_the_finer_step():
     np.testing.assert_allclose(motion.acceleration / 9.81, in_g)
 
 
+def test_a_finer_motion_passes_through_the_same_samples():
+    motion, _ = combine({"horizontal": (np.array([0, 9.81, 0]), 0.02)})
+    finer = motion.finer(2)
+    assert finer.dt == 0.01
+    np.testing.assert_allclose(finer.acceleration / 9.81, [[0, 0.5, 1, 0.5, 0], [0] * 5])
+    assert motion.finer(10**6) is None
+
+
 def test_a_coarser_step_does_not_alias():
     time = 0.002 * np.arange(5001)
     slow, fast = np.sin(2 * np.pi * 3 * time), np.sin(2 * np.pi * 93 * time)

@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from femrel import limits
 from femrel.model import Values
-from femrel.seismic.motion import resample
 from femrel.study.kinds.solid.model import PlaneSolid
 from femrel.study.kinds.solid.places import Finder
 from femrel.study.kinds.solid.responses import RegionStress, ResponseTable, bind_response
@@ -52,15 +50,13 @@ class Accuracy:
                     f"The mesh is too coarse for linear elements: quadratic ones move {change}, "
                     "so pf may be far out. Set model.order = 2, or refine the mesh."
                 )
-        if earthquake and len(earthquake.motion.time) * _SUBSTEPS <= limits.TIME_STEPS:
-            motion, dt = earthquake.motion, earthquake.motion.dt / _SUBSTEPS
-            samples = np.array([resample(row, motion.dt, dt) for row in motion.acceleration])
-            shorter = replace(earthquake, motion=replace(motion, acceleration=samples, dt=dt))
+        if earthquake and (fine := earthquake.motion.finer(_SUBSTEPS)):
+            motion, shorter = earthquake.motion, replace(earthquake, motion=fine)
             finer = self._worst(model.structure, self.finder, shorter, model, x)
             if change := _greatest_change(found, finer, slight):
                 yield (
                     f"The time step of {motion.dt:g} s is too coarse for this solid: a shorter "
-                    f"one moves {change}. Set model.earthquake.dt = {dt:g}."
+                    f"one moves {change}. Set model.earthquake.dt = {fine.dt:g}."
                 )
 
     def _worst(
