@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -82,14 +82,8 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """beta against the solves spent, stage by stage, beside the final estimate."""
     ax, steps = axes(ax), traced(result, "beta")
     cost = "solves" if len({step["solves"] for step in steps}) > 1 else "calls"
-    series: dict[str, list[tuple[float, float]]] = {}
-    for step in steps:
-        name = ", ".join(filter(None, [step["stage"], step.get("mode")])) or "estimate"
-        series.setdefault(name, []).append((step[cost], step["beta"]))
-    for number, (name, own) in enumerate(series.items()):
-        colour = _SERIES[number] if number < len(_SERIES) else GREY
-        label = literal(name[:40]) if number < len(_SERIES) else None
-        ax.plot(*np.transpose(own), "o-", color=colour, markersize=3.5, linewidth=1.1, label=label)
+    for own, style in _series(steps):
+        ax.plot([step[cost] for step in own], [step["beta"] for step in own], **style)
     final = result.scenarios.get(result.scenario_shown or "") or vars(result)
     if np.isfinite(final["beta"]):
         label = f"result: {index(final['beta'])}"
@@ -105,19 +99,18 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
         ax.set_xlim(left=0)
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set(xlabel=cost.capitalize(), ylabel=r"Reliability index $\beta$")
-    _legend_above(ax)
+    _legend_above(ax, 3 if max(map(len, ax.get_legend_handles_labels()[1]), default=0) < 20 else 2)
     return ax
 
 
 def deviation_factor(result: Result, ax: Axes | None = None) -> Axes:
     """How far from its centre a response surface sampled at each step."""
-    ax, factors = (
-        axes(ax),
-        [step["deviation_factor"] for step in traced(result, "deviation_factor")],
-    )
-    if not factors:
+    steps = traced(result, "deviation_factor")
+    if not steps:
         raise InputError(f"{result.method} has no deviation factor to plot.")
-    ax.plot(np.arange(len(factors)) + 1, factors, "o-", color=BLUE, markersize=3.5, linewidth=1.1)
+    ax, factors = axes(ax), [step["deviation_factor"] for step in steps]
+    for own, style in _series(steps):
+        ax.plot(np.arange(len(own)) + 1, [step["deviation_factor"] for step in own], **style)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if max(factors) > 30 * min(factors) > 0:
         ax.set_yscale("log")
@@ -125,6 +118,18 @@ def deviation_factor(result: Result, ax: Axes | None = None) -> Axes:
         ax.set_ylim(bottom=0)
     ax.set(xlabel="Step", ylabel="Deviation factor")
     return ax
+
+
+def _series(steps: list[dict[str, Any]]) -> Iterator[tuple[list[dict[str, Any]], dict[str, Any]]]:
+    """The steps of each mode or stage, with the style of their line."""
+    series: dict[str, list[dict[str, Any]]] = {}
+    for step in steps:
+        series.setdefault(step.get("mode") or step["stage"] or "estimate", []).append(step)
+    for number, (name, own) in enumerate(series.items()):
+        style = {"color": GREY, "marker": "o", "markersize": 3.5, "linewidth": 1.1}
+        if number < len(_SERIES):
+            style |= {"color": _SERIES[number], "label": literal(name[:30])}
+        yield own, style
 
 
 def importance(result: Result, ax: Axes | None = None) -> Axes:

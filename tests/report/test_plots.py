@@ -52,7 +52,7 @@ def test_history_marks_the_worst_instant_and_cuts_off_spikes(ax):
 def test_a_truss_is_drawn_with_its_members_importance(ax):
     study = fr.load("truss-14")
     result = fr.solve(study.problem, fr.FORM())
-    shares = fr.plot.importance_map(result, study, ax=ax).collections[0].get_array()
+    shares = fr.plot.importance_map(result, study, ax=ax).collections[-1].get_array()
     assert sorted(shares / 100) == pytest.approx(sorted(result.importance.values()))
 
 
