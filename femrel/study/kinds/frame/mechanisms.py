@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, logsumexp, softmax
 
 from femrel.arrays import Array
@@ -29,16 +30,17 @@ from femrel.study.kinds.frame.plastic import (
 COVERED = 0.995
 """Mechanisms are added until they account for this share of the collapses."""
 
-MOST_MODES = 16
+MOST_MODES = 24
 
 _DOUBTFUL = 0.95
 _ROUNDS = 6
 _LOCATED_A_ROUND = 100
-_MOST_VARIANTS = 24
+_MOST_VARIANTS = 64
 _NUMBERS_AT_ONCE = 1_000_000
 _REACH = 9.0
 _EXPLORED_A_ROUND = 8
 _RIVAL = 1.5
+_APART = 1.0
 _STEP = 1e-5
 
 
@@ -92,32 +94,30 @@ class _Search:
         if not self._margins or not self._weakens(probes[:1]):
             return []
         found: list[_Candidate] = []
-        explored: set[_Candidate] = set()
+        explored: list[Array] = []
         for _ in range(_ROUNDS):
             waiting = self._by_promise(waiting, found)
-            found += self._locate(waiting[:_LOCATED_A_ROUND])
-            found.sort(key=lambda candidate: candidate.beta)
-            rivals = [c for c in found if c.beta < found[0].beta + _RIVAL and c not in explored]
-            explored.update(rivals[:_EXPLORED_A_ROUND])
-            waiting = waiting[_LOCATED_A_ROUND:] + self._explore(rivals[:_EXPLORED_A_ROUND])
-            if not waiting and len(rivals) <= _EXPLORED_A_ROUND:
+            found = _likeliest_first(found + self._locate(waiting[:_LOCATED_A_ROUND]))
+            centres = _unexplored(found, explored)
+            explored += centres
+            waiting = waiting[_LOCATED_A_ROUND:] + self._explore(centres)
+            if not waiting and len(centres) < _EXPLORED_A_ROUND:
                 break
         return found
 
     def select(self, candidates: list[_Candidate]) -> Selection:
         """The likeliest mechanism, and those that add most to the probability, one by one."""
-        u, weights = self._near_design_points(candidates)
-        x = self._named(u)
-        governing = self._model.governing(x)
-        terms = self._model.work_terms(x)
-        weights = weights * (self._margin(work_ratio(governing, *terms), x) <= 0)
-        proposed = [governing[row] for row in np.argsort(-weights)[: np.count_nonzero(weights)]]
-        # The search may have ended before it met the mechanisms that these samples show.
-        later = (
-            self._locate(self._record(np.array(proposed))[:_LOCATED_A_ROUND]) if proposed else []
-        )
-        candidates = sorted(candidates + later, key=lambda candidate: candidate.beta)
-        pool = self._families([c.mechanism for c in candidates] + proposed)
+        # The first samples show mechanisms that the search left aside; the second cover those too.
+        for count in (2 * self._effort, 6 * self._effort):
+            u, weights = self._near_design_points(candidates, count)
+            x = self._named(u)
+            governing, terms = self._model.governing(x), self._model.work_terms(x)
+            weights = weights * (self._margin(work_ratio(governing, *terms), x) <= 0)
+            proposed = list(governing[np.argsort(-weights)[: np.count_nonzero(weights)]])
+            known = {self._model.sites.pattern(c.mechanism) for c in candidates}
+            new = [rows[0] for key, rows in self._families(proposed).items() if key not in known]
+            candidates = _likeliest_first(candidates + self._locate(new[:_LOCATED_A_ROUND]))
+        pool = list(self._families([c.mechanism for c in candidates] + proposed).values())
         fails = np.array(
             [self._margin(work_ratios(rows, *terms).max(axis=1), x) <= 0 for rows in pool]
         )
@@ -135,12 +135,12 @@ class _Search:
             slight=0.1 * abs(float(work_ratio(pool[0][0], *self._model.work_terms(at_failure))[0])),
         )
 
-    def _families(self, mechanisms: list[Array]) -> list[Array]:
+    def _families(self, mechanisms: list[Array]) -> dict[object, Array]:
         """The mechanisms gathered by their pattern of hinges, in the order of first appearance."""
         families: dict[object, list[Array]] = {}
         for mechanism in {_key(mechanism): mechanism for mechanism in mechanisms}.values():
             families.setdefault(self._model.sites.pattern(mechanism), []).append(mechanism)
-        return [np.array(variants[:_MOST_VARIANTS]) for variants in families.values()]
+        return {key: np.array(variants[:_MOST_VARIANTS]) for key, variants in families.items()}
 
     def _named(self, u: Array) -> Values:
         return self._space.named(self._space.to_physical(u))
@@ -178,20 +178,23 @@ class _Search:
         return bool(self._margin(100 * typical, x)[0] < self._margin(typical, x)[0])
 
     def _by_promise(self, mechanisms: list[Array], found: list[_Candidate]) -> list[Array]:
-        """Those first that are nearest to governing at some design point, or at the median."""
+        """Those first that nearly fail at a design point, or fail soon along a scattered ray."""
         if len(mechanisms) <= _LOCATED_A_ROUND:
             return mechanisms
-        points = [c.point for c in found[:_EXPLORED_A_ROUND]]
-        u = np.array(points) if points else self._scattered()
-        x = self._named(u)
-        ratios = work_ratios(np.array(mechanisms), *self._model.work_terms(x)).T
-        margins = np.array([self._margin(row, x) for row in ratios])
-        if points:
-            return [mechanisms[i] for i in np.argsort(margins.min(axis=1))]
-        # Along the ray to each probe, the distance at which the margin would be used up.
+        u = self._scattered()
+        margins = self._margins_of(mechanisms, u)
         with np.errstate(all="ignore"):
             used = (1 - margins[:, 1:] / np.abs(margins[:, :1])) / np.linalg.norm(u[1:], axis=1)
-        return [mechanisms[i] for i in np.argsort(-np.nan_to_num(used).max(axis=1))]
+        scores = [-np.nan_to_num(used).max(axis=1)]
+        if found:
+            scores += list(self._margins_of(mechanisms, np.array(_unexplored(found, []))).T)
+        ranks = np.argsort(np.argsort(scores, axis=1), axis=1)
+        return [mechanisms[i] for i in np.argsort(ranks.min(axis=0))]
+
+    def _margins_of(self, mechanisms: list[Array], u: Array) -> Array:
+        x = self._named(u)
+        ratios = work_ratios(np.array(mechanisms), *self._model.work_terms(x)).T
+        return np.array([self._margin(row, x) for row in ratios])
 
     def _locate(self, mechanisms: list[Array]) -> list[_Candidate]:
         """Those within reach, with design points by Hasofer, Lind, Rackwitz and Fiessler's steps.
@@ -228,21 +231,37 @@ class _Search:
             sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
             return np.c_[g[:, 0] - (slopes * u).sum(axis=1), -slopes] / sizes
 
-    def _explore(self, candidates: list[_Candidate]) -> list[Array]:
-        if not candidates:
+    def _explore(self, centres: list[Array]) -> list[Array]:
+        if not centres:
             return []
-        centres = np.array([candidate.point for candidate in candidates])
         around = np.resize(centres, (self._effort // 2, self._space.dim))
         return self._propose(np.vstack([centres, around + self._rng.standard_normal(around.shape)]))
 
-    def _near_design_points(self, candidates: list[_Candidate]) -> tuple[Array, Array]:
+    def _near_design_points(self, candidates: list[_Candidate], count: int) -> tuple[Array, Array]:
         """Samples of a mixture of unit normals, and their weights up to a constant."""
         centres = np.array([c.point * (c.beta > 0) for c in candidates])
-        shares = softmax(log_ndtr([-c.beta for c in candidates]) / 2)
-        u = centres[self._rng.choice(len(centres), 6 * self._effort, p=shares)]
+        # Hundreds of sway mechanisms may crowd at one point, and would starve a lone one.
+        crowds = np.exp(-cdist(centres, centres, "sqeuclidean") / 2).sum(axis=1)
+        shares = softmax(log_ndtr([-c.beta for c in candidates]) / 2 - np.log(crowds))
+        u = centres[self._rng.choice(len(centres), count, p=shares)]
         u = u + self._rng.standard_normal(u.shape)
         exponents = u @ centres.T - (centres**2).sum(axis=1) / 2
         return u, softmax(-logsumexp(exponents, b=shares, axis=1))
+
+
+def _likeliest_first(candidates: list[_Candidate]) -> list[_Candidate]:
+    return sorted(candidates, key=lambda candidate: candidate.beta)
+
+
+def _unexplored(found: list[_Candidate], explored: list[Array]) -> list[Array]:
+    """The nearest design points that are well apart from each other and from those explored."""
+    points = list(explored)
+    for candidate in found:
+        if candidate.beta > found[0].beta + _RIVAL:
+            break
+        if all(np.linalg.norm(candidate.point - point) > _APART for point in points):
+            points.append(candidate.point)
+    return points[len(explored) :][:_EXPLORED_A_ROUND]
 
 
 def _key(mechanism: Array) -> bytes:

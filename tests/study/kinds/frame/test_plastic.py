@@ -149,6 +149,39 @@ def test_the_modes_of_another_frame_hold_its_collapses(load):
     assert np.all(by_mode >= g.values(collapsed) - 1e-9)
 
 
+@pytest.mark.parametrize(
+    ("bays", "storeys", "wind"), [(2, 3, 30), pytest.param(3, 5, 22, marks=pytest.mark.slow)]
+)
+def test_lone_beams_are_not_lost_among_many_sway_mechanisms(load, bays, storeys, wind):
+    lines = "ABCD"[: bays + 1]
+    changes = {
+        "model.grid": {
+            "x": [6 * i for i in range(bays + 1)],
+            "y": [3.5 * i for i in range(storeys + 1)],
+        },
+        "model.members.columns.nodes": [f"{line}0-{line}{storeys}" for line in lines],
+        "model.members.beams.nodes": [f"A{i + 1}-{lines[-1]}{i + 1}" for i in range(storeys)],
+        "model.supports": {f"A0-{lines[-1]}0": "fixed"},
+        "model.loads": [
+            {"on": "beams", "per_length": [0, "-q"]},
+            {"at": f"A1-A{storeys}", "force": ["H", 0]},
+        ],
+        "variables.q.mean": 24,
+        "variables.H.mean": wind,
+    }
+    problem, rng = load(STOREYS, changes).problem, np.random.default_rng(3)
+    g = Evaluator(problem)
+    # Importance sampling toward heavy floors, strong wind and both, with no use of the modes.
+    centres = np.c_[np.zeros((3, g.space.dim - 2)), [[3.2, 0], [0, 3.2], [2.2, 2.2]]]
+    u = centres[rng.integers(3, size=3000)] + rng.standard_normal((3000, g.space.dim))
+    u = u[g.standard_values(u) <= 0]
+    weights = 1 / np.exp(u @ centres.T - (centres**2).sum(axis=1) / 2).sum(axis=1)
+    held = np.min([g.mode(name).standard_values(u) for name in g.modes], axis=0) <= 0
+    share = np.average(held, weights=weights)
+    assert share > 0.95
+    assert problem.model.selection.covered == approx(share, abs=0.03)
+
+
 def test_too_few_modes_are_warned_of(monkeypatch):
     monkeypatch.setattr(mechanisms, "MOST_MODES", 2)
     monkeypatch.setattr(mechanisms, "_DOUBTFUL", 0.99)
@@ -225,4 +258,4 @@ def test_mechanisms_that_differ_at_a_corner_have_their_own_words(load):
     model = load(STOREYS).problem.model
     words = [model.describe({}).facts[mode.capitalize()] for mode in model.modes]
     assert len(set(words)) == len(words)
-    assert "hinges at 0.5 of B2-C2, B2 in B2-C2, C2 in C1-C2" in words
+    assert "hinges at 0.5 of B2-C2, B2 in B2-C2, C2 in B2-C2" in words
