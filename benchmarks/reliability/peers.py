@@ -18,6 +18,7 @@ from benchmarks.reliability.problems import Trial
 from benchmarks.reliability.runs import Answer, Solver
 
 _SAMPLES = 10_000
+_BLOCK = 100
 _COV = 0.05
 
 
@@ -55,9 +56,9 @@ def _ran(algorithm: Any) -> Any:
     return algorithm.getResult()
 
 
-def _sampled(algorithm: Any, blocks: int, size: int) -> Answer:
-    algorithm.setMaximumOuterSampling(blocks)
-    algorithm.setBlockSize(size)
+def _sampled(algorithm: Any) -> Answer:
+    algorithm.setMaximumOuterSampling(_SAMPLES // _BLOCK)
+    algorithm.setBlockSize(_BLOCK)
     algorithm.setMaximumCoefficientOfVariation(_COV)
     result = _ran(algorithm)
     pf, half = result.getProbabilityEstimate(), result.getConfidenceLength(0.95) / 2
@@ -74,11 +75,11 @@ def _openturns_sorm(trial: Trial, seed: int) -> Answer:
 
 def _openturns_importance(trial: Trial, seed: int) -> Answer:
     form = _searched(ot.FORM, _event(trial, seed))
-    return _sampled(ot.PostAnalyticalImportanceSampling(form), _SAMPLES // 100, 100)
+    return _sampled(ot.PostAnalyticalImportanceSampling(form))
 
 
 def _openturns_subset(trial: Trial, seed: int) -> Answer:
-    return _sampled(ot.SubsetSampling(_event(trial, seed)), 1, _SAMPLES)
+    return _sampled(ot.SubsetSampling(_event(trial, seed)))
 
 
 _PYSTRA_LAWS = {

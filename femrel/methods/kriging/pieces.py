@@ -12,10 +12,10 @@ from scipy.optimize import nnls
 from scipy.special import log_ndtr
 
 from femrel.arrays import Array, Indices
+from femrel.methods.kriging.planes import MOST_PLANES
 from femrel.methods.kriging.process import Process, cholesky
 
 _COST_OF_PIECE = 3.0
-_MOST_PIECES = 12
 _MOST_MOVES = 6
 _CLEARANCE = 0.2
 """By how many of its deviations a piece passes the points that lie on other pieces."""
@@ -104,5 +104,5 @@ class Pieces(Process):
         """For each value, the piece likeliest to have it while the others keep clear of it."""
         z = np.clip(self._sign * (means - w) / deviations, -1e3, 1e3)
         scores = -z * z / 2 - np.log(deviations) - log_ndtr(z)
-        scores[-1] -= _COST_OF_PIECE if self.pieces < _MOST_PIECES else np.inf
+        scores[-1] -= _COST_OF_PIECE if self.pieces < MOST_PLANES else np.inf
         return np.argmax(scores, axis=0)
