@@ -8,7 +8,6 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
-from femrel import limits
 from femrel.arrays import Array
 from femrel.dam import doubts, presentation
 from femrel.dam.parameters import batch_of, column, names_in
@@ -19,7 +18,7 @@ from femrel.drawing import Description, Drawing
 from femrel.fem.dynamics import natural_frequencies
 from femrel.model import Model, Outputs, Pullback, Values
 from femrel.parameter import Parameter
-from femrel.seismic.motion import GroundMotion, resample
+from femrel.seismic.motion import GroundMotion
 
 SLIP = "sliding_displacement"
 
@@ -121,11 +120,8 @@ class GravityDam(Model):
         found = self._wanted_under(motion, x)
         if SLIP in found:
             said += doubts.still_sliding(found[SLIP].reshape(-1, len(motion.time)))
-        if len(motion.time) * doubts.SUBSTEPS <= limits.TIME_STEPS:
-            dt = motion.dt / doubts.SUBSTEPS
-            samples = np.array([resample(row, motion.dt, dt) for row in motion.acceleration])
-            finer = self._wanted_under(replace(motion, acceleration=samples, dt=dt), x)
-            said += doubts.coarse_step(found, finer, motion.dt)
+        if finer := motion.finer(doubts.SUBSTEPS):
+            said += doubts.coarse_step(found, self._wanted_under(finer, x), motion.dt)
         return said
 
     def describe(self, x: Values) -> Description:
