@@ -39,6 +39,7 @@ _MOST_VARIANTS = 64
 _NUMBERS_AT_ONCE = 1_000_000
 _REACH = 9.0
 _EXPLORED_A_ROUND = 8
+# A design point is explored if its beta is this near the least, and it is this far from others.
 _RIVAL = 1.5
 _APART = 1.0
 _STEP = 1e-5

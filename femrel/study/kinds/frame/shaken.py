@@ -9,13 +9,12 @@ import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp
 
-from femrel import limits
 from femrel.drawing import Description, Drawing
 from femrel.fem.dynamics import Rayleigh
 from femrel.fem.frame.shaking import Shaking
 from femrel.model import Model, Outputs, Pullback, Values
 from femrel.parameter import Parameter
-from femrel.seismic.motion import GroundMotion, resample
+from femrel.seismic.motion import GroundMotion
 from femrel.study.kinds.frame.elastic import ElasticFrame
 from femrel.study.kinds.frame.placed import digest, single
 from femrel.study.kinds.frame.structure import METRES
@@ -81,11 +80,8 @@ class ShakenFrame(Model):
     def doubts(self, x: Values) -> list[str]:
         """The frame's own, and whether a shorter time step moves a peak, by two more solves."""
         doubts, motion = self._frame.doubts(x), self._motion
-        if doubts or len(motion.time) * _SUBSTEPS > limits.TIME_STEPS:
+        if doubts or (finer := motion.finer(_SUBSTEPS)) is None:
             return doubts
-        dt = motion.dt / _SUBSTEPS
-        samples = np.array([resample(row, motion.dt, dt) for row in motion.acceleration])
-        finer = replace(motion, acceleration=samples, dt=dt)
         found, refined = (self._respond_to(self._shaking(x, each), x) for each in (motion, finer))
         for name in self._wanted:
             before, after = np.abs(found[name]).max(), np.abs(refined[name]).max()
@@ -93,7 +89,7 @@ class ShakenFrame(Model):
                 return [
                     f"The time step of {motion.dt:g} s is too coarse for this structure: a shorter "
                     f"one moves the greatest {name} from {before:.3g} to {after:.3g}. "
-                    f"Set model.earthquake.dt = {dt:g}."
+                    f"Set model.earthquake.dt = {finer.dt:g}."
                 ]
         return []
 
