@@ -100,8 +100,8 @@ def _sampled(
     doubt = None
     if regions.crowded:
         doubt = (
-            "There are more failure regions than max_solves allowed to be found, so pf may lie "
-            "above its interval; raise max_solves."
+            "There may be more failure regions than max_solves allowed to be found, and pf may "
+            "lie above its interval; raise max_solves."
         )
     elif regions.unlocated and (estimator is not unguided or not estimate.pf):
         doubt = UNLOCATED

@@ -15,6 +15,7 @@ from femrel.evaluation.evaluator import Evaluator
 from femrel.evaluation.tally import BudgetExhausted
 from femrel.methods.base import DesignPoint
 from femrel.methods.sampling.gaps import values_or_nan
+from femrel.methods.sampling.sampler import has_budget, rows_at_once
 from femrel.methods.sampling.scouts import aimed_scouts, blind_scouts, telling_radius
 from femrel.methods.search.design_point import find_design_point
 
@@ -49,7 +50,7 @@ class Regions:
     """The nearest comes first."""
 
     crowded: bool
-    """Whether new points were still turning up when the search had to end."""
+    """Whether the search had to end while failures were still unexplained."""
 
     unlocated: bool
     """Whether several scouts failed in a region to which no search could find the way."""
@@ -65,7 +66,7 @@ def failure_regions(
     """
     g.stage("further design points")
     survey = _Survey(g, rng, list(known), solves)
-    budget = None if g.cheap.all() or g.remaining == np.inf else int(g.remaining / 3)
+    budget = int(g.remaining / 3) if has_budget(g) else None
     with g.budget(budget), suppress(BudgetExhausted, AnalysisError):
         survey.run()
     points = tuple(sorted(survey.points, key=lambda point: abs(point.beta)))
@@ -86,8 +87,10 @@ class _Survey:
         g, rng, every = self._g, self._rng, np.ones_like(self._g.cheap)
         self._at_origin = float(g.standard_values(np.zeros(g.space.dim))[0])
         self._side = 1.0 if self._at_origin > 0 else -1.0
-        most = int(min(self._left / 2, g.remaining / 2, _MOST_SCOUTS))
-        scouts = self._first_scouts(_MOST_SCOUTS if g.cheap.all() else most)
+        most = min(_MOST_SCOUTS, rows_at_once(g.space.dim))
+        if not g.cheap.all():
+            most = int(min(self._left / 2, g.remaining / 2, most))
+        scouts = self._first_scouts(most)
         self._left -= most
         for _ in range(_MOST_ROUNDS):
             before = len(self.points)
@@ -95,7 +98,7 @@ class _Survey:
             # Where scouts find several regions, they may well have passed by others.
             if len(self.points) < before + 2 or self.crowded:
                 return
-            if g.remaining < most:
+            if not self._affords(most):
                 self.crowded = len(self.points) > before + 3
                 return
             scouts = blind_scouts(rng, self.points, every, most)
@@ -104,7 +107,7 @@ class _Survey:
     def _first_scouts(self, most: int) -> Array:
         rng, cheap, points = self._rng, self._g.cheap, self.points
         every = np.ones_like(cheap)
-        aimed = aimed_scouts(points, every, most + 2 * int(cheap.sum()))
+        aimed = aimed_scouts(points, every, most + min(2 * int(cheap.sum()), _MOST_FREE_SCOUTS))
         dear = aimed[aimed[:, ~cheap].any(axis=1)][:most]
         scouts = [dear, blind_scouts(rng, points, every, max(most - len(dear), most // 2))]
         if cheap.any() and points and 2 * np.sum(~cheap) <= most:
@@ -126,8 +129,8 @@ class _Survey:
         while True:
             open_ &= self._unexplained(scouts, levels, crossed)
             strays = open_ & crossed
-            if len(self.points) >= _MOST_POINTS or (added and self._g.remaining < one_search):
-                self.crowded = bool(strays.any())
+            if len(self.points) >= _MOST_POINTS or (added and not self._affords(one_search)):
+                self.crowded |= bool(strays.any())
                 return
             if not open_.any() or in_vain == _MOST_IN_VAIN:
                 return
@@ -142,8 +145,12 @@ class _Survey:
             else:
                 in_vain, self._left = in_vain + 1, self._left - (self._g.solves - before)
                 self.unlocated |= not located and strays.sum() > 2
+                self.crowded |= bool(crossed[row]) and not self._affords(self._g.gradient_solves)
             open_ &= scouts @ scouts[row] < 0.9 * norm(scouts, axis=1) * norm(scouts[row])
             open_[row] = False
+
+    def _affords(self, solves: int) -> bool:
+        return not has_budget(self._g) or self._g.remaining >= solves
 
     def _unexplained(self, u: Array, levels: Array, crossed: Mask) -> Mask:
         """``levels`` is g as a share of its value at the origin."""
@@ -199,9 +206,13 @@ class _Survey:
         """Bring a point past g = 0 nearer by trial and error. False if it is too far for that."""
         if norm(u) > 1.5 * telling_radius(self.points):
             return False
+        if self.points and self._short(u[None]).min() <= _MARGIN:
+            return True
+        # Small entries have little to give, and to move a dear one would cost a solve each time.
+        movable = np.abs(u) > 0.05
         with suppress(BudgetExhausted, AnalysisError):
             for _ in range(_LEAD_ROUNDS):
-                trials = u * (1 - self._rng.random((_LEAD_TRIALS, len(u))) ** 4)
+                trials = u * (1 - movable * self._rng.random((_LEAD_TRIALS, len(u))) ** 4)
                 u = min([u, *trials[self._crossed(trials)]], key=lambda trial: trial @ trial)
         lead = Lead(self._side * float(norm(u)), self._side * u / norm(u))
         if self._is_new(lead) and (not self.points or self._short(u[None]).min() > _MARGIN):

@@ -81,6 +81,12 @@ def test_cheap_variables_are_drawn_many_times_on_each_solve():
     assert result.solves < 80 < result.calls / 100
 
 
+def test_solves_that_all_agree_leave_room_for_those_not_drawn():
+    result = fr.solve(staged(lambda v: 1e-6 * v[0]), fr.Checked(fr.FORM(), cov=0.02), rng=0)
+    unseen = np.log(2) / result.details["check"]["samples"]
+    assert np.divide(result.pf_interval, result.pf) == pytest.approx([1 - unseen, 1 + unseen])
+
+
 def test_one_solve_serves_where_no_variable_needs_another():
     problem = fr.Problem({"a": N, "v": 2.0}, "4 - a - r", model=lambda v: {"r": v / 4})
     result = fr.solve(problem, fr.Checked(fr.FORM(), cov=0.01, max_solves=1), rng=0)
