@@ -12,7 +12,7 @@ from femrel.methods.base import DesignPoint, Estimate, Method
 from femrel.methods.kriging.answer import concluded, noted, surrogate_estimate, undefined
 from femrel.methods.kriging.correction import FEWEST_SAMPLES, corrected
 from femrel.methods.kriging.learning import Learning
-from femrel.methods.kriging.method import MOST_VARIABLES, Batch, Cov, learnt, unsettled
+from femrel.methods.kriging.method import MOST_POINTS, MOST_VARIABLES, Batch, Cov, learnt, unsettled
 from femrel.methods.sampling.adaptive import expected_solves, importance_sampling
 from femrel.methods.sampling.guided import first_order_start, sample_from
 from femrel.methods.sampling.line import LineSampling
@@ -25,6 +25,7 @@ _LINE_SOLVES = 1200
 """About what line sampling takes where the limit state is nearly plane."""
 
 _FEW_SOLVES = 150
+_EXTENSION = 80
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +51,8 @@ class Auto(Method):
         on_cheap = not learning.settled and _cheap_to_sample(learning, self.cov)
         if not (learning.settled or on_cheap):
             learning.learn(self.cov, most, self.batch)
+        if not (learning.settled or on_cheap) and _promising(learning, self.cov):
+            learning.learn(self.cov, most + _EXTENSION, self.batch)
         estimate = surrogate_estimate(learning, self.cov)
         if learning.settled:
             why = "Auto used kriging alone, since the surrogate predicted new points well."
@@ -76,6 +79,12 @@ class Auto(Method):
         sample, rng = learning.survey.sample, learning.rng
         failures = sample.u[systematic(sample.weights * (learning.survey.margin <= 0), rng, 1000)]
         return importance_sampling(learning.trials.g.whole(), rng, self.cov, failures=failures)
+
+
+def _promising(learning: Learning, cov: float) -> bool:
+    """Whether more points are likely to settle the surrogate for less than samples would cost."""
+    in_pieces = any(fit.pieces > 1 for fit in learning.surrogate.fits)
+    return learning.trials.fitted < MOST_POINTS and (in_pieces or learning.error < 1.5 * cov)
 
 
 def _cheap_to_sample(learning: Learning, cov: float) -> bool:
