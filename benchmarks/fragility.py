@@ -1,6 +1,5 @@
 """What a fragility curve costs beside one run, and how that grows with the record's length."""
 
-import argparse
 import contextlib
 import io
 import re
@@ -14,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tables import publish, table
+from benchmarks.tables import regenerate, table
 
 MOTION = Path(__file__).resolve().parents[1] / "models" / "dam" / "motion.csv"
 RECORD_LENGTHS = (2_000, 20_000, 200_000)
@@ -89,16 +88,5 @@ def accuracy(seeds=10):
     return table(header, rows)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--accuracy", action="store_true", help="check the band over ten seeds")
-    parser.add_argument("--write", action="store_true", help="update docs/fragility.md")
-    arguments = parser.parse_args()
-    part = accuracy if arguments.accuracy else cost
-    print(text := part())
-    if arguments.write:
-        publish("fragility.md", f"fragility-{part.__name__}", text)
-
-
 if __name__ == "__main__":
-    main()
+    regenerate("fragility.md", "fragility", cost, accuracy)

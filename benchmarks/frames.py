@@ -3,16 +3,14 @@
 Run ``python -m benchmarks.frames``, with ``--write`` to put the tables in docs/frames.md.
 """
 
-import sys
 import time
 from itertools import combinations, product
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import femrel as fr
 from benchmarks.known import PAPERS
-from benchmarks.tables import publish, table
+from benchmarks.tables import regenerate, table
 from femrel.evaluation.evaluator import Evaluator
 
 STUDIES = {
@@ -104,16 +102,5 @@ def studies() -> str:
     return table(header, rows)
 
 
-def main() -> None:
-    """Run the tables named on the command line, or all of them."""
-    tables = {each.__name__: each for each in (speed, studies)}
-    for name in [name for name in tables if name in sys.argv] or tables:
-        with threadpool_limits(1):
-            text = tables[name]()
-        print(text, end="\n\n", flush=True)
-        if "--write" in sys.argv:
-            publish("frames.md", f"frames-{name}", text)
-
-
 if __name__ == "__main__":
-    main()
+    regenerate("frames.md", "frames", speed, studies)

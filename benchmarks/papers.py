@@ -3,14 +3,12 @@
 Only calls are counted, so the figures do not depend on the machine.
 """
 
-import sys
-
 import numpy as np
 from scipy.special import ndtri
 
 import femrel as fr
 from benchmarks.known import PAPERS
-from benchmarks.tables import publish, table
+from benchmarks.tables import regenerate, table
 
 # Each paper's method, and how the paper's tables name its result.
 METHODS = {
@@ -141,14 +139,5 @@ def fan_sweep():
     return table(["Schedule", "f", *names], rows)
 
 
-def main():
-    tables = {"papers": examples, "chen": chen_sweep, "xia": xia_sweep, "fan": fan_sweep}
-    for name, make in tables.items():
-        text = make()
-        print(text, end="\n\n", flush=True)
-        if "--write" in sys.argv:
-            publish("methods.md", name, text)
-
-
 if __name__ == "__main__":
-    main()
+    regenerate("methods.md", "papers", examples, chen_sweep, xia_sweep, fan_sweep)

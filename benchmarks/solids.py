@@ -5,7 +5,6 @@ Run ``python -m benchmarks.solids``, with ``--write`` to put the tables in docs/
 
 import resource
 import runpy
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -18,10 +17,9 @@ import numpy as np
 from scipy.sparse.linalg import splu
 from scipy.special import ndtri
 from skfem import MeshQuad
-from threadpoolctl import threadpool_limits
 
 import femrel as fr
-from benchmarks.tables import publish, table
+from benchmarks.tables import regenerate, table
 from femrel.fem.factorisation import Factoriser
 from femrel.study.kinds.solid.state import State
 
@@ -140,17 +138,6 @@ def field() -> str:
     return table(header, rows)
 
 
-def main() -> None:
-    """Run the tables named on the command line, or all of them."""
-    # A child process starts from its parent's peak memory, so the field comes first.
-    tables = {each.__name__: each for each in (field, cost, convergence, reliability)}
-    for name in [name for name in tables if name in sys.argv] or tables:
-        with threadpool_limits(1):
-            text = tables[name]()
-        print(text, end="\n\n", flush=True)
-        if "--write" in sys.argv:
-            publish("solids.md", f"solids-{name}", text)
-
-
 if __name__ == "__main__":
-    main()
+    # A child process starts from its parent's peak memory, so the field comes first.
+    regenerate("solids.md", "solids", field, cost, convergence, reliability)

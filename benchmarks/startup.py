@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 
-from benchmarks.tables import publish, table
+from benchmarks.tables import regenerate, table
 
 PEER = "import scipy.stats"
 COMMANDS = {
@@ -24,18 +24,16 @@ def seconds(arguments: list[str]) -> float:
     return time.perf_counter() - start
 
 
-def main() -> None:
+def times() -> str:
+    """The best of several starts."""
     # Taking turns spreads any other load on the machine over all the commands.
     rounds = [{name: seconds(words) for name, words in COMMANDS.items()} for _ in range(ROUNDS)]
-    best = {name: min(times[name] for times in rounds) for name in COMMANDS}
-    text = table(
+    best = {name: min(each[name] for each in rounds) for name in COMMANDS}
+    return table(
         ["In a new process", f"Best of {ROUNDS}, s", f"Ratio to `{PEER}`"],
         [(f"`{name}`", f"{time:.2f}", f"{time / best[PEER]:.2f}") for name, time in best.items()],
     )
-    print(text)
-    if "--write" in sys.argv:
-        publish("verification.md", "startup", text)
 
 
 if __name__ == "__main__":
-    main()
+    regenerate("verification.md", "startup", times)

@@ -15,7 +15,9 @@ def observe(
 ) -> dict[str, Array]:
     """Each gauge's history, of shape (rows, steps)."""
     steps = excitation.amplitudes.shape[1]
-    values = {name: np.empty((gauge.rows.shape[0], steps)) for name, gauge in gauges.items()}
+    values: dict[str, Array] = {
+        name: np.empty((gauge.rows.shape[0], steps)) for name, gauge in gauges.items()
+    }
     for step, state in enumerate(states(system, excitation)):
         for name, gauge in gauges.items():
             values[name][:, step] = gauge.rows @ state[gauge.quantity]
