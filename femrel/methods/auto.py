@@ -18,8 +18,8 @@ from femrel.methods.sampling.guided import first_order_start, sample_from
 from femrel.methods.sampling.line import LineSampling
 from femrel.methods.sampling.mixture import systematic
 
-_MOST_WITH_GRADIENT = 40
-"""With a cheap gradient, more variables than this are better searched than fitted."""
+_MANY_VARIABLES = 40
+"""With more than this, a search with a cheap gradient costs little beside a surrogate."""
 
 _LINE_SOLVES = 1200
 """About what line sampling takes where the limit state is nearly plane."""
@@ -42,7 +42,7 @@ class Auto(Method):
     """The points added to the surrogate in one step. The workers never change the result."""
 
     def _estimate(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
-        if reason := _against_surrogate(g):
+        if reason := _against_surrogate(g, self.cov):
             note = f"Auto searched for design points and sampled the true model, since {reason}."
             return noted(self._searched(g, rng), note)
         most = _patience(g)
@@ -96,18 +96,21 @@ def _cheap_to_sample(learning: Learning, cov: float) -> bool:
     return all(expected_solves(g, [point], cov) < _FEW_SOLVES for point in points)
 
 
-def _against_surrogate(g: Evaluator) -> str:
+def _against_surrogate(g: Evaluator, cov: float) -> str:
     """Why no surrogate is tried, or nothing."""
     dim = g.space.dim
     if g.cheap.all():
         return "no variable needs a new solve"
     if dim > MOST_VARIABLES:
         return f"{dim:,} variables are too many for a surrogate"
-    if g.gradient_solves <= dim / 4:
-        if dim > _MOST_WITH_GRADIENT:
-            return f"a gradient in {dim} variables costs only {g.gradient_solves} of the solves"
-        if g.remaining < dim + 8:
-            return "the budget is too small for a surrogate, and a gradient is cheap"
+    if g.gradient_solves > dim / 4:
+        return ""
+    if g.remaining < (3 * dim if dim > _MANY_VARIABLES else dim + 8):
+        return "the budget is too small for a surrogate, and a gradient is cheap"
+    if dim > _MANY_VARIABLES and g.cheap.any():
+        points = first_order_start(g).design_points
+        if points and expected_solves(g, points, cov) < 3 * dim:
+            return "variables that need no new solve carry most of pf"
     return ""
 
 

@@ -89,6 +89,31 @@ def test_many_variables_with_a_gradient_are_searched_and_sampled():
     assert "400 variables are too many" in result.notes[0]
 
 
+def test_many_variables_that_matter_little_are_sampled_beside_those_that_need_no_solve():
+    class Stiffness(fr.Model):
+        reads = differentiable = ("e",)
+
+        def solve(self, x):
+            return {"r": 4 + x["e"].mean()}
+
+        def linearise(self, x):
+            return self.solve(x), lambda weights: {"e": np.full(60, weights["r"] / 60)}
+
+    variables = {"e": fr.Normal(0, 1, size=60), **AB}
+    result = fr.solve(fr.Problem(variables, "r - a - b", model=Stiffness()), rng=0)
+    assert result.pf == approx(ndtr(-4 / np.sqrt(2 + 1 / 60)), rel=0.08)
+    assert result.solves < 300
+    assert "carry most of pf" in result.notes[0]
+
+
+def test_a_rough_solve_is_sampled_if_variables_that_need_no_solve_carry_pf():
+    variables = {"e": fr.Normal(0, 1), **AB}
+    problem = fr.Problem(variables, "r - a - b", model=lambda e: {"r": 4 + 0.15 * noise(e)})
+    result = fr.solve(problem, rng=0)
+    assert result.pf == approx(ndtr(-4 / np.sqrt(2 + 0.15**2)), rel=0.08)
+    assert result.solves < 300 < result.calls
+
+
 def test_a_surrogate_that_cannot_settle_is_corrected_by_the_true_model():
     result = solved(lambda a, b: 2 - a + 0.2 * noise(a, b), cov=0.05)
     pf = ndtr(-2 / np.hypot(1, 0.2))
@@ -152,6 +177,12 @@ def test_missing_values_far_out_are_a_warning():
     result = solved(lambda a, b: np.nan if np.hypot(a, b) > 4.1 else 1 - a)
     assert result.pf == approx(ndtr(-1), rel=0.03)
     assert "no value" in result.warnings[0]
+
+
+@pytest.mark.slow
+def test_each_of_eight_equal_links_is_found():
+    result = solved(lambda u: 4.2 - u.max(), {"u": fr.Normal(0, 1, size=8)})
+    assert result.pf == approx(1 - ndtr(4.2) ** 8, rel=0.1)
 
 
 @pytest.mark.slow

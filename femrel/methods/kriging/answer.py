@@ -32,7 +32,8 @@ _MODE_POINTS = 12
 
 def surrogate_estimate(learning: Learning, cov: float) -> Estimate:
     """pf of the surrogate, with an interval for its own error and that of sampling it."""
-    figures, variance = [], 0.0
+    figures: list[list[Array]] = []
+    variance = 0.0
     width = 2 * math.sqrt(learning.coherence) if learning.settled else 2
     while len(figures) < _MOST_ROUNDS:
         survey = learning.surveyed(_SAMPLES)

@@ -126,7 +126,7 @@ class Cloud:
         found = u[log_chance > min(-7.0, np.sort(log_chance)[-5])]
         found = found[np.argsort(norm(found, axis=1))]
         for centre in (part.centre for part in self._parts):
-            found = found[found @ centre < 0.7 * min(centre @ centre, REACH**2)]
+            found = found[found @ centre < 0.7 * min(float(centre @ centre), REACH**2)]
         for _ in range(1 if self._parts else 6):
             if len(found):
                 seeds.append(found[0])

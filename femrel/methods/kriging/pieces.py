@@ -11,7 +11,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 from scipy.special import log_ndtr
 
-from femrel.arrays import Array, Indices
+from femrel.arrays import Array, Indices, Mask
 from femrel.methods.kriging.planes import MOST_PLANES
 from femrel.methods.kriging.process import Process, cholesky
 
@@ -66,7 +66,7 @@ class Pieces(Process):
         piece = np.argmin(self._sign * means, axis=1)
         return means[np.arange(len(means)), piece], kernel * self._members[piece], piece
 
-    def _held_clear(self, kernel: Array, own: Array) -> Array:
+    def _held_clear(self, kernel: Array, own: Mask) -> Array:
         """One piece's weights at its likeliest, given that it governs at no point but its own."""
         weights = self._alpha * own
         whitener = self._whitener[np.ix_(own, own)]

@@ -52,7 +52,8 @@ def far_probes(
     candidates = np.clip(candidates, -radius - 1, radius + 1)
     candidates = candidates[seems_safe(candidates)]
     tests = (candidates @ normals[unknown].T >= radius).astype(np.float32)
-    left, picked = np.ones(tests.shape[1], np.float32), []
+    left = np.ones(tests.shape[1], np.float32)
+    picked: list[int] = []
     while len(picked) < count and len(tests):
         best = int(np.argmax(gains := tests @ left))
         if gains[best] <= 0.01 * len(normals):
@@ -69,7 +70,8 @@ def gaps(u: Array, margin: Array, tried: Array, radius: float, count: int) -> Ar
     # An island of failure matters anywhere within the radius, however thin the density there.
     worth = -squares * np.where(margin > 0, min(1.0, (3.3 / max(radius, 1)) ** 2), 1.0)
     worth += 2 * log_ndtr(-np.minimum(np.abs(margin), 8) / 4)
-    picked, period = [], 2 if radius < _RADIUS else 6
+    picked: list[int] = []
+    period = 2 if radius < _RADIUS else 6
     for turn in range(count):
         scores = (min(u.shape[1], 3) + 2) * np.log(np.maximum(room, 1e-12)) + worth
         picked.append(best := int(np.argmax(scores - 1e6 * ((margin > 0) == (turn % period == 0)))))
