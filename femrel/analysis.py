@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from femrel.bounding import bounded_estimate
+from femrel.bounding import bounded_estimate, with_total_bounds
 from femrel.conclusion import combine, conclude, method_text
 from femrel.errors import AnalysisError, InputError
 from femrel.evaluation.doubts import model_doubts
@@ -103,7 +103,7 @@ class _Run:
                 results[name] = (weight, self._one(case, f"{name}: "))
                 for step in self._tally.trace[first:]:
                     step["scenario"] = name
-            result = combine(results)
+            result = with_total_bounds(combine(results), results.values())
         else:
             result = self._one(model)
         if shown_model(self._problem, result).time is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 
@@ -18,6 +18,7 @@ from femrel.methods.sampling.average import binomial_interval
 from femrel.methods.sampling.importance import ImportanceSampling
 from femrel.methods.sampling.monte_carlo import MonteCarlo
 from femrel.methods.sampling.subset import SubsetSimulation
+from femrel.result import Result
 
 _COV = 0.1
 _FIRST_SHARE_OF_BUDGET = 0.6
@@ -62,6 +63,17 @@ def bounded_estimate(
             with g.budget(g.solves - start), suppress(AnalysisError, NoEstimate, BudgetExhausted):
                 lower = method.run(evaluator(), same_draws)
     return _between(lower, upper, failures, g.solves - before, notes)
+
+
+def with_total_bounds(total: Result, scenarios: Collection[tuple[float, Result]]) -> Result:
+    """The result over weighted scenarios, with the count and bounds of them all."""
+    count = sum(result.details.get("failed_solves", 0) for _, result in scenarios)
+    if not count:
+        return total
+    lower = [result.details.get("pf_bounds", [result.pf])[0] for _, result in scenarios]
+    least = float(np.average(lower, weights=[weight for weight, _ in scenarios]))
+    bounds = {"failed_solves": count, "pf_bounds": [least, total.pf]}
+    return replace(total, details=total.details | bounds)
 
 
 def _without_stand_ins(upper: Estimate, stand_ins: int) -> Estimate:

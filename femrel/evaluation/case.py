@@ -54,11 +54,13 @@ class Case:
                 if not self.shelf.is_new:
                     break
             self._prefix = hashlib.blake2b(fingerprint.encode(), digest_size=16)
+            # Closing any handle of the store's file would release its lock.
+            ignored = {os.path.realpath(store.path)}
             if self._is_users:
                 self._forget_caches()
-                self._watched = (self._reach.files(), os.path.realpath(store.path))
+                self._watched = (self._reach.files(), ignored | self._reach.sources)
             elif far_files := getattr(model, "far_files", ()):
-                self._watched = (far_files, os.path.realpath(store.path), False)
+                self._watched = (far_files, ignored, False)
         self.runner = Runner(model, FileWatch(*self._watched) if self._watched else None, adjoints)
 
     @cached_property
@@ -100,7 +102,9 @@ class Case:
 
     @cached_property
     def _reach(self) -> Fingerprint:
-        return Fingerprint(self.model)
+        # A model with its own fingerprint may pickle as a recipe, which shows none of its code.
+        parts = [self.model, type(self.model), vars(self.model)]
+        return Fingerprint(parts if self._own else self.model)
 
     def _forget_caches(self) -> None:
         """What is cached may come from older files or values, and must not be stored as new."""

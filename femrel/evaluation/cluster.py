@@ -88,8 +88,12 @@ class ClusterPool:
             with suppress(Exception):
                 _within(_SECONDS_TO_CONNECT, self._withdraw)
         if self._owned:
+            # Closing a client that has lost its scheduler logs tracebacks that say nothing new.
+            log = logging.getLogger("distributed.client")
+            quiet, log.disabled = log.disabled, True
             with suppress(Exception):
                 _within(_SECONDS_TO_CONNECT, self._client.close)
+            log.disabled = quiet
 
     def _withdraw(self) -> None:
         self._client.cancel(list(self._futures))

@@ -56,6 +56,8 @@ class Fingerprint:
         """The user's own modules."""
         self.homes: set[str] = set()
         """The folders of the user's code."""
+        self.sources: set[str] = set()
+        """Its files, of which only what the model reaches counts."""
         self._texts: set[str] = set()
         self._cached: list[Any] = []
         self._hash = hashlib.sha256()
@@ -139,6 +141,10 @@ class Fingerprint:
         if hasattr(kind, "cache_info"):
             self._cached.append(value)
             return [value.__wrapped__]
+        if kind.__module__.startswith("skfem.") and hasattr(value, "__dict__"):
+            # Its other attributes are caches, filled on demand and keyed by memory addresses.
+            given = getattr(kind, "__dataclass_fields__", ())
+            return [kind, *(i for i in vars(value).items() if i[0] in given or i[0][0] != "_")]
         return _pickled(value)
 
     def _of_code(self, value: Any) -> list[Any]:
@@ -188,6 +194,7 @@ class Fingerprint:
         if name != "__main__" and is_installed(file):
             return False
         self.modules.add(name)
+        self.sources.add(os.path.realpath(file))
         self.homes.add(str(Path(file).absolute().parent))
         return True
 

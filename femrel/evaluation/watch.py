@@ -9,7 +9,7 @@ import stat
 import sys
 import sysconfig
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -28,10 +28,12 @@ class FileWatch:
     """The files that are opened or ``named``, less those that the solves change or make.
 
     Python reports every file that it opens. What a C library or another program opens is seen
-    only if it is named. Without ``opens``, only the named count. ``ignored`` is never opened.
+    only if it is named. Without ``opens``, only the named count. The ``ignored`` are never opened.
     """
 
-    def __init__(self, named: Iterable[str] = (), ignored: str = "", opens: bool = True) -> None:
+    def __init__(
+        self, named: Iterable[str] = (), ignored: Collection[str] = (), opens: bool = True
+    ) -> None:
         self.read: dict[str, str] = {}
         """The digest of each, by its path as the model wrote it."""
         self._named, self._ignored, self._opens = list(named), ignored, opens
@@ -61,7 +63,7 @@ class FileWatch:
             self._new.pop(path, None)
         elif path not in self._seen and (state := _state(path)):
             real = os.path.realpath(path)
-            if real != self._ignored and not (real.endswith(_NOT_INPUT) or is_installed(real)):
+            if real not in self._ignored and not (real.endswith(_NOT_INPUT) or is_installed(real)):
                 self._new[path] = state
         self._seen.add(path)
 

@@ -102,7 +102,13 @@ def test_retries_give_the_undisturbed_result(variables, tie, fault):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-@pytest.mark.parametrize("method", [fr.MonteCarlo(cov=0.04), fr.ImportanceSampling(cov=0.04)])
+@pytest.mark.parametrize(
+    "method",
+    [
+        fr.MonteCarlo(cov=0.04),
+        pytest.param(fr.ImportanceSampling(cov=0.04), marks=pytest.mark.slow),
+    ],
+)
 def test_going_on_bounds_pf(name, method):
     result = fr.solve(PROBLEMS[name], method, rng=0, on_failure="continue")
     least, most = result.details["pf_bounds"]
@@ -130,6 +136,24 @@ def test_crashes_away_from_the_design_point_are_not_counted_as_safe(method):
     low, high = fr.solve(problem, method, rng=0, on_failure="continue").pf_interval
     assert 0.4 * ndtr(-2.5) < low < 1.05 * ndtr(-2.5)
     assert 0.95 < high / (1 - ndtr(2.5) * ndtr(2)) < 1.6
+
+
+def test_the_bounds_are_over_all_scenarios():
+    class Case(fr.Model):
+        reads = ("X",)
+
+        def __init__(self, margin):
+            self.margin = margin
+
+        def solve(self, x):
+            return {"y": self.margin(x["X"])}
+
+    suite = Case(root)
+    suite.scenarios = {"rough": (0.75, Case(root)), "smooth": (0.25, Case(lambda X: X))}
+    problem = fr.Problem(X, "y", model=suite)
+    result = fr.solve(problem, fr.MonteCarlo(cov=0.03), rng=0, on_failure="continue")
+    expected = 0.75 * np.array(BOUNDS) + 0.25 * ndtr(-1)
+    assert result.details["pf_bounds"] == pytest.approx(expected, rel=0.1)
 
 
 def test_going_on_keeps_the_budget_and_changes_nothing_without_failures(tie):

@@ -37,21 +37,15 @@ folder = "solves"
 RUN = ("-m", "femrel", "run", "study.toml", "--out", "results")
 
 
-@pytest.mark.parametrize(
-    ("kills", "workers"),
-    [
-        (1, 1),
-        pytest.param(20, 1, marks=pytest.mark.slow),
-        pytest.param(20, 2, marks=pytest.mark.slow),
-    ],
-)
-def test_each_kill_repeats_only_the_solves_in_flight(
-    tmp_path, femrel, start, log, until, ended, kills, workers
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [1, 2])
+def test_each_of_20_kills_repeats_only_the_solves_in_flight(
+    tmp_path, femrel, start, log, until, ended, workers
 ):
     (tmp_path / "study.toml").write_text(STUDY + PYTHON)
     (tmp_path / "own.py").write_text(MODEL)
     rng, repeated = np.random.default_rng(0), 0
-    for _ in range(kills):
+    for _ in range(20):
         run, goal = start(*RUN, "--workers", workers), len(log.lines) + rng.integers(1, 8)
         until(lambda run=run, goal=goal: len(log.lines) >= goal or run.poll() is not None)
         time.sleep(rng.uniform(0, 0.02))
@@ -62,7 +56,7 @@ def test_each_kill_repeats_only_the_solves_in_flight(
         assert repeated - before <= workers
     assert femrel(*RUN[2:]).status == 0
     # The report takes one more, at the means.
-    assert 321 <= log.new() <= 321 + kills * workers
+    assert 321 <= log.new() <= 321 + 20 * workers
     resumed = fr.Result.load("results")
     assert femrel(*RUN[2:]).status == 0
     assert log.new() == 0
@@ -74,7 +68,7 @@ def test_each_kill_repeats_only_the_solves_in_flight(
     ("how", "workers"),
     [
         (signal.SIGINT, 2),
-        (signal.SIGTERM, 1),
+        pytest.param(signal.SIGTERM, 1, marks=pytest.mark.slow),
         pytest.param(signal.SIGINT, 1, marks=pytest.mark.slow),
         pytest.param(9, 2, marks=pytest.mark.slow),
     ],

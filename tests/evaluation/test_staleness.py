@@ -15,7 +15,7 @@ from femrel.evaluation.solver import Solver
 HEAD = """
 import dataclasses, enum, functools, logging, pathlib, subprocess, sys, threading
 import numpy as np, scipy.interpolate, scipy.sparse, scipy.sparse.linalg, scipy.stats
-import femrel as fr
+import skfem, femrel as fr
 """
 
 # In each, `model` gives y = $ x.
@@ -36,6 +36,12 @@ CODE = {
     "model = lambda x: {'y': F.solve(np.ones(2))[0] * x}",
     "a spline": "f = scipy.interpolate.CubicSpline([0, 1], [0, $])\nmodel = lambda x: {'y': f(x)}",
     "a law": "law = scipy.stats.norm($)\nmodel = lambda x: {'y': law.mean() * x}",
+    "a basis": "B = skfem.Basis(skfem.MeshQuad().scaled([$, 1]), skfem.ElementQuad1())\n"
+    "F = skfem.Functional(lambda w: 1 + 0 * w.x[0])\nmodel = lambda x: {'y': F.assemble(B) * x}",
+    "a form": "B = skfem.Basis(skfem.MeshTri(), skfem.ElementTriP1())\n"
+    "F = skfem.Functional(lambda w: $ + 0 * w.x[0])\nmodel = lambda x: {'y': F.assemble(B) * x}",
+    "a boundary": "M = skfem.MeshLine(np.arange(5.)).with_boundaries({'a': np.array([$])})\n"
+    "model = lambda x: {'y': M.boundaries['a'][0] * x}",
     "an enum": "class K(enum.Enum): A = $\nmodel = lambda x: {'y': K.A.value * x}",
     "a method": "@dataclasses.dataclass\nclass B:\n k: int\n def f(s, x): return {'y': s.k * x}\n"
     "model = B($).f",
@@ -90,6 +96,13 @@ def test_an_edit_to_the_code_or_its_values(name):
 def test_comments_and_layout_do_not_matter():
     assert at_one(defined("def model(x): return {'y': 2 * x}"))[1]
     assert not at_one(defined("\n\ndef model(x):\n    # Twice.\n    return {'y': 2*x}"))[1]
+
+
+def test_the_rest_of_its_script_does_not_matter():
+    code = "__file__ = 'script.py'\nmodel = lambda x: {'y': len(pathlib.Path(__file__).name) * x}"
+    for method, solved in (("FORM", True), ("HDMR", False)):
+        Path("script.py").write_text(f"{code}\nmethod = fr.{method}()")
+        assert at_one(defined(Path("script.py").read_text())) == (9, solved)
 
 
 def test_a_model_that_counts_its_calls_is_still_itself():
@@ -154,8 +167,9 @@ def test_an_edit_to_a_module_that_it_imports(code, tmp_path, monkeypatch):
 def test_a_copy_of_a_study_does_not_answer_for_the_first(tmp_path):
     (first := tmp_path / "first").mkdir()
     (first / "own.py").write_text(
-        "from pathlib import Path\n"
-        "def f(x): return {'y': float(Path(__file__).with_suffix('.txt').read_text()) * x}"
+        "import functools, pathlib\n"
+        "k = functools.cache(lambda: pathlib.Path(__file__).with_suffix('.txt').read_text())\n"
+        "def f(x): return {'y': float(k()) * x}"
     )
     (first / "study.toml").write_text(
         'variables.x = { distribution = "normal", mean = 0, std = 1 }\n'
@@ -163,7 +177,9 @@ def test_a_copy_of_a_study_does_not_answer_for_the_first(tmp_path):
     )
     (first / "own.txt").write_text("2")
     (shutil.copytree(first, tmp_path / "second") / "own.txt").write_text("3")
-    found = [at_one(fr.load(name).problem.model) for name in ("first", "first", "second")]
+    models = [fr.load(name).problem.model for name in ("first", "first", "second")]
+    models[0].solve({"x": 1.0})
+    found = list(map(at_one, models))
     assert found == [(2, True), (2, False), (3, True)]
 
 
@@ -176,6 +192,7 @@ def test_what_cannot_be_looked_into_is_never_reused(store):
         assert "holds a memoryview" in result.warnings[-1]
 
 
+@pytest.mark.slow
 def test_the_fingerprint_is_the_same_in_another_process(start):
     script = (
         "import sys; from femrel.evaluation.fingerprint import Fingerprint\n"

@@ -231,6 +231,21 @@ for size in (300_000, most):
     except fr.InputError as error:
         print(error, file=sys.stderr)
 """
+KILLING = """
+import os
+calls = []
+def dying(R, S):
+    calls.append(margin(R, S))
+    return calls[-1] if len(calls) < 60 else os.kill(os.getpid(), signal.SIGKILL)
+fr.solve(fr.Problem(problem.variables, dying), method, rng=0, store="solves.sqlite")
+"""
+
+
+def test_a_kill_loses_only_the_solve_in_hand(start, store):
+    pytest.importorskip("resource")
+    run = start("-u", "-c", FILLING.partition("for size")[0] + KILLING)
+    assert run.communicate()[0].count("solved") == 60 and run.returncode != 0
+    assert len(table(store)) == 59
 
 
 def test_a_full_disk_loses_no_stored_solve(start):

@@ -38,7 +38,7 @@ def test_a_closure_that_holds_a_form(two):
 
 
 @pytest.mark.parametrize(
-    ("name", "method"), [("truss-23", fr.ImportanceSampling()), ("portal-frame", fr.SORM())]
+    ("name", "method"), [("truss-23", fr.MonteCarlo(max_solves=4500)), ("portal-frame", fr.SORM())]
 )
 def test_batches_and_exact_gradients(two, name, method):
     problem = fr.load(name).problem
@@ -69,6 +69,7 @@ def test_a_model_is_built_once_a_worker_and_has_one_thread(two, variables, log):
     assert len(log.lines) == 2 and os.getpid() not in log.pids
 
 
+@pytest.mark.slow
 def test_blas_is_held_whatever_the_environment_says_and_then_released(start):
     script = (
         "import femrel as fr, threadpoolctl as t, scipy.linalg\n"
