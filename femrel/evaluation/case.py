@@ -13,7 +13,7 @@ import numpy as np
 
 import femrel
 from femrel.evaluation.fingerprint import Fingerprint
-from femrel.evaluation.jobs import Runner
+from femrel.evaluation.jobs import Job, Reply, Runner
 from femrel.evaluation.parcel import Parcel
 from femrel.evaluation.shelf import Shelf
 from femrel.evaluation.store import Store
@@ -21,6 +21,12 @@ from femrel.evaluation.watch import FileWatch
 from femrel.expression import Expression
 from femrel.functions import FunctionModel, PlainLimitState
 from femrel.model import Model, Outputs, Pullback, Values
+
+_SECONDS_A_WRITE = 5e-4
+_SECONDS_A_NUMBER = 5e-8
+_SLOW = 20
+"""A batch is slow if it took this many times longer than storing it will."""
+_MOST_QUICK_NUMBERS = 5_000_000
 
 # Solving may change a model, as when it counts its calls or fills a cache. It is still the same
 # model, so its digest after a run leads to the one that it had before.
@@ -46,6 +52,7 @@ class Case:
         self.warnings: list[str] = []
         self.shelf: Shelf | None = None
         self._prefix = hashlib.blake2b((self._own or uuid.uuid4().hex).encode(), digest_size=16)
+        self._quick_numbers = 0
         self._watched: tuple[Any, ...] = ()
         if store and not self.is_formula:
             homes = self._reach.homes if self._is_users else set()
@@ -89,6 +96,18 @@ class Case:
         for name in sorted(arrays):
             key.update((np.asarray(arrays[name], float) + 0.0).tobytes())
         return key.digest()
+
+    def is_worth_storing(self, job: Job, reply: Reply) -> bool:
+        """Whether to store a job's solves. Quick batches would only slow a run and fill a disk."""
+        if self.model.batch == 1:
+            return True
+        outputs = [outcome for _, outcome in reply.pieces if isinstance(outcome, dict)]
+        size = sum(value.size for arrays in (job.inputs, *outputs) for value in arrays.values())
+        if reply.seconds > _SLOW * (_SECONDS_A_WRITE + _SECONDS_A_NUMBER * size):
+            return True
+        self._quick_numbers += size
+        plain = isinstance(self.model, PlainLimitState)
+        return not plain and self._quick_numbers <= _MOST_QUICK_NUMBERS
 
     def close(self) -> None:
         """Note what solving has made of the model."""

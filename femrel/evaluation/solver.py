@@ -28,16 +28,12 @@ from femrel.evaluation.local import LocalPool
 from femrel.evaluation.store import Store
 from femrel.evaluation.tally import Tally
 from femrel.evaluation.threads import one_thread
-from femrel.functions import PlainLimitState
 from femrel.model import Model, Outputs, Pullback, Values
 from femrel.validation import shown
 
 _MOST_CACHED_AT_ONCE = 1024
+_BLOCKS = 8
 _MOST_WORKERS = 1024
-_SECONDS_TO_STORE = (5e-4, 5e-8)
-"""About what a write takes, and each number in it."""
-_WORTH_STORING = 20
-"""A batch is stored if it took this many times longer than storing it will."""
 
 
 class Solver:
@@ -166,17 +162,14 @@ class Solver:
                 raise task.reply.refusal
             yield task
 
-    def _share(self, case: Case, count: int) -> int:
-        """How many of ``count`` points go in one job."""
-        workers = 1 if case.is_formula or case.model.batch == 1 else self.workers
-        return max(min(case.model.batch, math.ceil(count / workers)), 1)
-
     def _by_row(self, case: Case, inputs: Values, count: int, tally: Tally) -> Iterator[Outcome]:
         keys = case.keys(inputs, count)
         known = {key: self._cache[key] for key in keys if key in self._cache}
         missing = {key: row for row, key in enumerate(keys) if key not in known}
         tally.reserve(len(missing))
-        model, size, wanted = case.model, self._share(case, len(missing)), list(missing)
+        model, wanted = case.model, list(missing)
+        workers = 1 if case.is_formula or model.batch == 1 else self.workers
+        size = max(min(model.batch, math.ceil(len(wanted) / workers)), 1)
         linearise = bool(model.differentiable) and model.batch == 1 and count <= KEPT_PULLBACKS
         tasks = (
             self._task(case, wanted[first : first + size], inputs, missing, linearise)
@@ -215,8 +208,7 @@ class Solver:
         keys = [key for key in task.keys if key not in task.outcomes]
         each = [_row(outcome, i, count) for count, outcome in reply.pieces for i in range(count)]
         task.outcomes.update(zip(keys, each, strict=False))
-        vectorized = isinstance(case.model, PlainLimitState) and case.model.batch > 1
-        if case.shelf and (not vectorized or _worth_storing(job, reply)):
+        if case.shelf and case.is_worth_storing(job, reply):
             points = (_taken(job.inputs, [row]) for row in range(job.count))
             entries = zip(keys, points, each, strict=False)
             case.shelf.put("solve", entries, reply.seconds / job.count, reply.files)
@@ -226,7 +218,10 @@ class Solver:
     ) -> Iterator[tuple[slice, Outcome]]:
         """Many points of a model that takes batches. A key for each would cost more than it."""
         tally.reserve(count)
-        size, first = self._share(case, count), 0
+        size, first = case.model.batch, 0
+        if (case.shelf or self._dispatcher) and not case.is_formula:
+            # Blocks are stored whole, so their size must not depend on the number of workers.
+            size = min(size, max(math.ceil(count / _BLOCKS), _MOST_CACHED_AT_ONCE // 2))
         tasks = (
             self._block_task(case, {n: v[start : start + size] for n, v in inputs.items()})
             for start in range(0, count, size)
@@ -247,7 +242,7 @@ class Solver:
     def _keep_block(self, case: Case, task: Task, reply: Reply) -> None:
         task.reply, job = reply, task.job
         outputs = reply.pieces[0][1] if len(reply.pieces) == 1 else None
-        if case.shelf and job and isinstance(outputs, dict) and _worth_storing(job, reply):
+        if case.shelf and job and isinstance(outputs, dict) and case.is_worth_storing(job, reply):
             entry = (case.key("block", job.inputs), job.inputs, outputs)
             case.shelf.put("block", [entry], reply.seconds, reply.files)
 
@@ -300,12 +295,6 @@ def _row(outcome: Outcome, row: int, count: int) -> Outcome:
     if count == 1 or isinstance(outcome, Failure):
         return outcome
     return {name: value[row : row + 1].copy() for name, value in outcome.items()}
-
-
-def _worth_storing(job: Job, reply: Reply) -> bool:
-    outputs = [o for _, o in reply.pieces if not isinstance(o, Failure)]
-    size = sum(value.size for arrays in (job.inputs, *outputs) for value in arrays.values())
-    return reply.seconds > _WORTH_STORING * (_SECONDS_TO_STORE[0] + _SECONDS_TO_STORE[1] * size)
 
 
 def _check(workers: Any, scheduler: Any, store: Any, on_failure: Any, retries: Any) -> None:

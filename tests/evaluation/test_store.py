@@ -125,6 +125,14 @@ def test_a_formula_is_not_stored_but_a_slow_vectorized_function_is(variables, lo
     assert log.new() == 0
 
 
+def test_a_frames_batches_serve_any_number_of_workers(store):
+    problem, method = fr.load("truss-23").problem, fr.MonteCarlo(max_solves=4500)
+    first = fr.solve(problem, method, rng=0, store=store, workers=2)
+    problem.model.solve_batch = None
+    assert fr.solve(problem, method, rng=0, store=store) == first
+    assert len(table(store)) == 4500
+
+
 def test_the_csv_holds_every_solve_exactly(store):
     def model(load, seconds):
         return {"pair": 2 * load, "field": np.arange(100.0)}
@@ -154,7 +162,7 @@ def test_a_store_of_format_1_opens_whole(log, store):
         (_, solved), (_, failed) = solver.attempt(beam := Beam(log), inputs, 2, Tally())
         fields = solver.derived(beam, "fields", {"S": 1.0}, dict)
         beam.batch = 2048
-        ((_, block),) = solver.solve(beam, {"S": np.arange(1025.0)}, 1025, Tally())
+        *_, (_, block) = solver.solve(beam, {"S": np.arange(1025.0)}, 1025, Tally())
         assert not solver.warnings
     assert (solved["stress"].tolist(), failed.reason) == ([[1.25, 2.5]], "no convergence")
     assert (list(fields), block["stress"][-1].tolist()) == (["z", "a"], [512, 1024])

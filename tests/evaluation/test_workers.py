@@ -37,11 +37,9 @@ def test_a_closure_that_holds_a_form(two):
     assert analyse(problem, SAMPLER, 0, two) == fr.solve(problem, SAMPLER, rng=0)
 
 
-@pytest.mark.parametrize(
-    ("name", "method"), [("truss-23", fr.MonteCarlo(max_solves=4500)), ("portal-frame", fr.SORM())]
-)
-def test_batches_and_exact_gradients(two, name, method):
-    problem = fr.load(name).problem
+@pytest.mark.parametrize("method", [fr.MonteCarlo(max_solves=4500), fr.SORM()])
+def test_batches_and_exact_gradients(two, method):
+    problem = fr.load("portal-frame").problem
     assert analyse(problem, method, 0, two) == fr.solve(problem, method, rng=0)
 
 
