@@ -27,6 +27,7 @@ _MOST_SAMPLES = 10_000_000
 _MOST_WITHOUT_FAILURE = 1_000_000
 _MOST_FAR_FROM_FAILURE = 50_000
 _FIRST_BATCH = 128
+_HEAP_BYTES = 12_000_000
 _FAILURES_KEPT = 4096
 
 
@@ -36,6 +37,9 @@ class MonteCarlo(Sampler):
 
     def _estimate(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
         g.stage("sampling")
+        # Having freed a block this large, glibc keeps the batches' memory for reuse. Otherwise it
+        # hands it back after each, and a fast formula spends a third of its time on page faults.
+        np.empty(_HEAP_BYTES, np.uint8)
         samples, most = PlainSamples(g, rng), allowance(g, _MOST_SAMPLES)
         # Even where nearly all fail, the interval should be about as narrow as asked.
         least = max(_FIRST_BATCH, 2 / self.cov)
