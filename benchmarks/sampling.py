@@ -1,6 +1,5 @@
 """The samplers against known answers: python -m benchmarks.sampling [PART ...] [--write]"""
 
-import argparse
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -9,7 +8,7 @@ import numpy as np
 
 import femrel as fr
 from benchmarks.known import PAPERS, PUBLIC
-from benchmarks.tables import publish, table
+from benchmarks.tables import regenerate, table
 
 SAMPLES = 10_000_000
 SEEDS = 200
@@ -163,21 +162,5 @@ def dam() -> str:
     return table([*header, "Intervals that hold the reference", "Most solves"], rows)
 
 
-def main() -> None:
-    """Print the tables asked for, or all of them."""
-    parts = {"speed": speed, "coverage": coverage, "checked": checked, "dam": dam}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="part", help=", ".join(parts))
-    parser.add_argument("--write", action="store_true", help="update docs/sampling.md")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"there is no part {unknown.pop()}; the choices are {', '.join(parts)}")
-    for name in arguments.parts or parts:
-        text = parts[name]()
-        print(text, end="\n\n", flush=True)
-        if arguments.write:
-            publish("sampling.md", f"sampling-{name}", text)
-
-
 if __name__ == "__main__":
-    main()
+    regenerate("sampling.md", "sampling", speed, coverage, checked, dam)

@@ -28,7 +28,7 @@ Estimator = Callable[[Evaluator, np.random.Generator, float, Sequence[DesignPoin
 
 _SEARCH_STEPS = 30
 _PLAIN_SAMPLES = 128
-"""These give g's deviation to about 6%."""
+"""These give g's deviation to about 6%, and much better with an exact gradient."""
 
 _WIDE_SAMPLES = 32
 _SURVEY_SOLVES = (8, 1500)
@@ -66,8 +66,11 @@ def sample_from(
     if not known and start.pf in (0, 1):
         plain = PlainSamples(whole, rng)
         whole.stage("plain samples")
+        slope = None
+        if g.gradient_solves == 1 and allowance(g, _PLAIN_SAMPLES) > 1:
+            slope = whole.standard_gradients(np.zeros(g.space.dim))[1][0]
         if count := allowance(g, _PLAIN_SAMPLES):
-            plain.take(min(count, _PLAIN_SAMPLES))
+            plain.take(min(count, _PLAIN_SAMPLES), slope)
     regions = failure_regions(whole, rng, known, _survey_solves(g, known, cov))
     nothing = not regions.points and not regions.unlocated
     if plain and nothing and _bears_out(whole, rng, plain, start.pf):
@@ -76,6 +79,8 @@ def sample_from(
     if plain and plain.count > 1 and estimate.g_mean is None:
         estimate = replace(estimate, g_mean=plain.mean, g_std=plain.std)
     notes = list(estimate.notes)
+    if start.modes:
+        notes.append("Each mode's own pf is the first approximation; only the system's is sampled.")
     found = [point for point in regions.points if not isinstance(point, Lead)]
     if new := [f"{abs(point.beta):.3g}" for point in found if point not in known]:
         listed = ", ".join(new[:_MOST_LISTED]) + " and more" * (len(new) > _MOST_LISTED)

@@ -29,6 +29,7 @@ _MOST_FAR_FROM_FAILURE = 50_000
 _FIRST_BATCH = 128
 _HEAP_BYTES = 12_000_000
 _FAILURES_KEPT = 4096
+_FEWEST_TO_REGRESS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,8 +76,8 @@ class PlainSamples:
         self._kept: list[Array] = [np.empty((0, g.space.dim))]
         self._room = min(_FAILURES_KEPT, rows_at_once(g.space.dim))
 
-    def take(self, count: int) -> None:
-        """Evaluate that many more."""
+    def take(self, count: int, slope: Array | None = None) -> None:
+        """Evaluate that many more. ``slope``, a value of dg/du, sharpens the moments of g."""
         x = self._g.space.draw(self._rng, count)
         values = self._g.values(x)
         failed = values <= 0
@@ -85,8 +86,16 @@ class PlainSamples:
             self._kept.append(x[np.flatnonzero(failed)[: self._room]])
             self._room -= len(self._kept[-1])
         mean = float(values.mean())
-        offsets, step, share = values - mean, mean - self.mean, count / (self.count + count)
-        self._squares += float(offsets @ offsets) + step**2 * self.count * share
+        offsets = values - mean
+        squares = float(offsets @ offsets)
+        if slope is not None and count >= _FEWEST_TO_REGRESS and np.linalg.norm(slope) > 0:
+            # The distance along the slope is a control variate: its true moments are 0 and 1.
+            u = np.clip(self._g.space.to_standard(x), -REACH, REACH)
+            along = u @ slope / np.linalg.norm(slope)
+            gain, mean = np.polyfit(along, values, 1).tolist()
+            squares = float(np.sum((values - mean - gain * along) ** 2)) + (count - 1) * gain**2
+        step, share = mean - self.mean, count / (self.count + count)
+        self._squares += squares + step**2 * self.count * share
         self.mean += step * share
         self.count += count
 

@@ -136,6 +136,18 @@ def test_a_failure_out_of_reach_gives_moments_and_no_beta():
     assert "within reach" in result.warnings[0]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_exact_gradient_sharpens_the_moments(seed):
+    problem = fr.Problem(
+        {"x": N, "y": N},
+        lambda x, y: 85 + 5 * x + 0.2 * y**2,
+        gradient=lambda x, y: {"x": 5.0, "y": 0.4 * y},
+    )
+    result = fr.solve(problem, fr.Checked(fr.FORM()), rng=seed)
+    assert result.g_mean == pytest.approx(85.2, abs=0.1)
+    assert result.g_std == pytest.approx(np.sqrt(25 + 2 * 0.2**2), rel=0.02)
+
+
 @pytest.mark.slow
 def test_the_error_is_taken_between_solves():
     problem, exact = staged(lambda v: 0.1 * v[0]), norm.sf(4 / np.hypot(1, 0.1))
@@ -158,5 +170,5 @@ def test_the_dam_with_only_its_moduli_random():
     result = fr.solve(study.problem, study.method, rng=0)
     assert (result.pf, result.beta_form) == (0, None)
     assert result.g_mean == pytest.approx(0.112, abs=0.002)
-    assert result.g_std == pytest.approx(0.0066, rel=0.15)
+    assert result.g_std == pytest.approx(0.0066, rel=0.08)
     assert any("within reach" in warning for warning in result.warnings)
