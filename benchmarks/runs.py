@@ -3,7 +3,6 @@
 Every figure is a ratio of wall-clock times, so the machine should be otherwise idle.
 """
 
-import argparse
 import statistics
 import tempfile
 import time
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import femrel as fr
-from benchmarks.tables import publish, table
+from benchmarks.tables import regenerate, table
 from femrel.evaluation.evaluator import Evaluator
 from femrel.evaluation.solver import Solver
 
@@ -97,17 +96,5 @@ def _pair(problem, method, file):
     return [timed(lambda s=s: fr.solve(problem, method, rng=0, store=s)) for s in (None, file)]
 
 
-def main():
-    parts = {part.__name__: part for part in (workers, cluster, store)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--write", action="store_true", help="update docs/long-runs.md")
-    options = parser.parse_args()
-    for name in options.parts or parts:
-        print(text := parts[name](), end="\n\n", flush=True)
-        if options.write:
-            publish("long-runs.md", f"runs-{name}", text)
-
-
 if __name__ == "__main__":
-    main()
+    regenerate("long-runs.md", "runs", workers, cluster, store)

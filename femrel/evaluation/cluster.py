@@ -104,13 +104,14 @@ class ClusterPool:
             _Errand(self._run, token, content, job), key=f"femrel-{uuid.uuid4().hex}"
         )
         self._futures.add(future)
+        # A time limit on result() would cancel the transfer, which other futures may share.
+        done = threading.Event()
+        future.add_done_callback(lambda _: done.set())
         try:
-            while not self._closed:
-                with suppress(TimeoutError):
-                    return future.result(timeout=_SECONDS_BETWEEN_COUNTS)
-                if self._client.status != "running":
-                    break
-            raise CancelledError
+            while not done.wait(_SECONDS_BETWEEN_COUNTS):
+                if self._closed or self._client.status != "running":
+                    raise CancelledError
+            return future.result()
         finally:
             self._futures.discard(future)
 

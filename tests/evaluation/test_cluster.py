@@ -44,6 +44,11 @@ def test_the_command_line(client, femrel):
     assert fr.Result.load("here") == fr.Result.load("there")
 
 
+def test_solves_that_outlast_each_look_at_the_scheduler(client, tie, monkeypatch):
+    monkeypatch.setattr("femrel.evaluation.cluster._SECONDS_BETWEEN_COUNTS", 0.002)
+    assert fr.solve(tie, SAMPLER, rng=0, scheduler=client) == fr.solve(tie, SAMPLER, rng=0)
+
+
 def test_failed_solves(client, variables):
     problem = fr.Problem(variables, lambda R, S: R - S if R > 6 else 1 / 0)
     with pytest.raises(fr.AnalysisError, match="ZeroDivisionError"):
