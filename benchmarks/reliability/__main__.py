@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
+from threadpoolctl import threadpool_limits
+
 import femrel as fr
 from benchmarks.known import PUBLIC, Known
 from benchmarks.reliability.problems import SETS, STUDIES
@@ -16,6 +18,7 @@ from femrel.methods.registry import METHODS, named_method
 SECONDS = 25
 """The processor time after which a run of another method than Auto counts as no answer."""
 
+PLAIN_SAMPLES = 1_000_000
 BUDGETS = (15, 30, 60)
 PAGE = "choosing-a-method.md"
 HEADERS = {
@@ -64,10 +67,10 @@ def compared(place: str, solvers: Mapping[str, Solver], seeds: int) -> Iterator[
         yield Row(place, [name, *scores(measured(name, solver, PUBLIC.values(), seeds, SECONDS))])
 
 
-def methods(names: Iterable[str], seeds: int) -> Iterator[Row]:
-    """femrel's methods, by name."""
-    solvers = {f"`{name}`": femrel_solver(named_method(name, {}), True) for name in names}
-    return compared("comparison", solvers, seeds)
+def method(name: str, seeds: int) -> Iterator[Row]:
+    """One of femrel's methods."""
+    chosen = named_method(name, {"max_solves": PLAIN_SAMPLES} if name == "monte-carlo" else {})
+    return compared("comparison", {f"`{name}`": femrel_solver(chosen, vectorized=True)}, seeds)
 
 
 def peers(seeds: int) -> Iterator[Row]:
@@ -94,8 +97,7 @@ def studies(_: int) -> Iterator[Row]:
 
 PARTS: dict[str, Callable[[int], Iterator[Row]]] = {
     **{name: partial(auto, name) for name in SETS},
-    "kriging": partial(methods, ["kriging"]),
-    "methods": partial(methods, [name for name in METHODS if name not in ("auto", "kriging")]),
+    **{name: partial(method, name) for name in METHODS if name != "auto"},
     "peers": peers,
     "budgets": budgets,
     "studies": studies,
@@ -129,4 +131,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with threadpool_limits(1):
+        main()
