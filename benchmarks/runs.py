@@ -3,6 +3,7 @@
 Every figure is a ratio of wall-clock times, so the machine should be otherwise idle.
 """
 
+import logging
 import statistics
 import tempfile
 import time
@@ -17,7 +18,13 @@ from femrel.evaluation.solver import Solver
 
 DAM_SOLVES = 160
 DASK_WORKERS = 32
-DASK_ROUNDS = 60
+DASK_ROUNDS = 30
+# Left to profile and monitor themselves, 32 idle workers would fill two cores.
+QUIET_WORKERS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 VARIABLES = {"R": fr.Lognormal(mean=120, cov=0.10), "S": fr.Gumbel(mean=50, std=15)}
 
 
@@ -50,6 +57,7 @@ def workers():
 
 def cluster():
     """Monte Carlo on a model that waits one second. The first run includes the workers' imports."""
+    import dask
     from distributed import LocalCluster
 
     def waiting(R, S):
@@ -57,15 +65,19 @@ def cluster():
         return R - S
 
     problem, rows = fr.Problem(VARIABLES, waiting), []
-    with LocalCluster(
-        n_workers=DASK_WORKERS,
-        threads_per_worker=1,
-        memory_limit=None,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-    ) as local:
+    with (
+        dask.config.set(QUIET_WORKERS),
+        LocalCluster(
+            n_workers=DASK_WORKERS,
+            threads_per_worker=1,
+            memory_limit=None,
+            silence_logs=logging.ERROR,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+        ) as local,
+    ):
         local.wait_for_workers(DASK_WORKERS)
-        for name, rounds in (("New", DASK_ROUNDS), ("Used before", DASK_ROUNDS // 3)):
+        for name, rounds in (("New", DASK_ROUNDS), ("Used before", DASK_ROUNDS // 2)):
             method = fr.MonteCarlo(max_solves=rounds * DASK_WORKERS)
             result = fr.solve(problem, method, rng=0, scheduler=local.scheduler_address)
             busy = result.solves / DASK_WORKERS / result.seconds
@@ -78,9 +90,9 @@ def store():
     dam, sampler = fr.load("dam"), fr.MonteCarlo(cov=0.005, max_solves=10_000_000)
     function = fr.Problem(VARIABLES, lambda R, S: R - S, vectorized=True)
     cases = {
-        "The dam study": (dam.problem, dam.method, 5),
-        "A formula, 10⁷ samples": (fr.Problem(VARIABLES, "R - S"), sampler, 9),
-        "A vectorised function, 10⁷ samples": (function, sampler, 9),
+        "The dam study": (dam.problem, dam.method, 3),
+        "A formula, 10⁷ samples": (fr.Problem(VARIABLES, "R - S"), sampler, 7),
+        "A vectorised function, 10⁷ samples": (function, sampler, 7),
     }
     rows = []
     for name, (problem, method, repeats) in cases.items():
