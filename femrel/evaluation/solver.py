@@ -218,15 +218,15 @@ class Solver:
     ) -> Iterator[tuple[slice, Outcome]]:
         """Many points of a model that takes batches. A key for each would cost more than it."""
         tally.reserve(count)
-        size, first = case.model.batch, 0
-        if (case.shelf or self._dispatcher) and not case.is_formula:
-            # Blocks are stored whole, so their size must not depend on the number of workers.
-            size = min(size, max(math.ceil(count / _BLOCKS), _MOST_CACHED_AT_ONCE // 2))
+        # A stored block is reused only whole, so its size must not depend on the workers.
+        block = min(case.model.batch, max(math.ceil(count / _BLOCKS), _MOST_CACHED_AT_ONCE // 2))
+        apart = case.shelf and (case.shelf.has_blocks or count > case.model.batch)
+        size = block if apart or (self._dispatcher and not case.is_formula) else case.model.batch
         tasks = (
-            self._block_task(case, {n: v[start : start + size] for n, v in inputs.items()})
-            for start in range(0, count, size)
+            self._block_task(case, _block(inputs, start, size)) for start in range(0, count, size)
         )
-        for task in self._finished(case, tasks, partial(self._keep_block, case)):
+        first = 0
+        for task in self._finished(case, tasks, partial(self._keep_block, case, block)):
             assert task.reply
             for length, outcome in task.reply.pieces:
                 tally.add(solves=length)
@@ -239,12 +239,14 @@ class Solver:
             return Task([], reply=Reply([(count, found)]))
         return Task([], job=Job(inputs, count, self._retries, halts=not self.goes_on))
 
-    def _keep_block(self, case: Case, task: Task, reply: Reply) -> None:
+    def _keep_block(self, case: Case, size: int, task: Task, reply: Reply) -> None:
         task.reply, job = reply, task.job
         outputs = reply.pieces[0][1] if len(reply.pieces) == 1 else None
         if case.shelf and job and isinstance(outputs, dict) and case.is_worth_storing(job, reply):
-            entry = (case.key("block", job.inputs), job.inputs, outputs)
-            case.shelf.put("block", [entry], reply.seconds, reply.files)
+            for start in range(0, job.count, size):
+                inputs, share = _block(job.inputs, start, size), min(size, job.count - start)
+                entry = (case.key("block", inputs), inputs, _block(outputs, start, size))
+                case.shelf.put("block", [entry], reply.seconds * share / job.count, reply.files)
 
     def _gradient_task(self, case: Case, key: bytes, inputs: Values, weigh: Weigher) -> Task:
         outcome = case.shelf.get(key) if case.shelf else None
@@ -285,6 +287,10 @@ def _up_to_failures(tasks: Iterator[Task]) -> Iterator[dict[bytes, Outcome]]:
 def _taken(arrays: Values, rows: list[int]) -> Outputs:
     index = slice(rows[0], rows[0] + 1) if len(rows) == 1 else rows
     return {name: value[index] for name, value in arrays.items()}
+
+
+def _block(arrays: Values, start: int, size: int) -> Outputs:
+    return {name: value[start : start + size] for name, value in arrays.items()}
 
 
 def _first(outputs: Outputs) -> Outputs:
