@@ -1,10 +1,10 @@
 """What workers gain and the store costs: python -m benchmarks.runs [PART ...] [--write].
 
-Every figure is a ratio of wall-clock times, so the machine should be otherwise idle.
+Every figure is a ratio of wall-clock times, so the machine should be otherwise idle. Other load
+can only add to a time, so the two sides take turns and the best of each is kept.
 """
 
 import logging
-import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -16,7 +16,8 @@ from benchmarks.tables import regenerate, table
 from femrel.evaluation.evaluator import Evaluator
 from femrel.evaluation.solver import Solver
 
-DAM_SOLVES = 160
+DAM_SOLVES = 80
+DAM_REPEATS = 5
 DASK_WORKERS = 32
 DASK_ROUNDS = 30
 # Left to profile and monitor themselves, 32 idle workers would fill two cores.
@@ -38,19 +39,21 @@ def workers():
     """The dam's solves at random moduli, on one worker and on two."""
     problem = fr.load("dam").problem
     u = np.random.default_rng(0).standard_normal((DAM_SOLVES + 4, problem.space.dim))
-    first, rest = {}, {}
-    for count in (1, 2):
+
+    def running_and_whole(count):
         with Solver(workers=count) as solver:
             g = Evaluator(problem, solver)
-            first[count] = timed(lambda g=g: g.on_solves(u[:4]))
-            rest[count] = timed(lambda g=g: g.on_solves(u[4:]))
-    whole = {count: first[count] + rest[count] for count in first}
+            start, running = timed(lambda: g.on_solves(u[:4])), timed(lambda: g.on_solves(u[4:]))
+        return running, start + running
+
+    best = np.min([[running_and_whole(n) for n in (1, 2)] for _ in range(DAM_REPEATS)], axis=0)
+    names = (
+        f"{DAM_SOLVES} solves of the dam, on running workers",
+        "With their start and four more solves",
+    )
     rows = [
-        [name, f"{seconds[1]:.1f}", f"{seconds[2]:.1f}", f"{seconds[1] / seconds[2]:.2f}"]
-        for name, seconds in (
-            (f"{DAM_SOLVES} solves of the dam, on running workers", rest),
-            ("With their start and four more solves", whole),
-        )
+        [name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
+        for name, one, two in zip(names, *best, strict=True)
     ]
     return table(["", "One worker, s", "Two, s", "Speed-up"], rows)
 
@@ -86,21 +89,20 @@ def cluster():
 
 
 def store():
-    """Whole runs with a new store and with none, in turn. The figures are medians."""
+    """Whole runs with a new store and with none."""
     dam, sampler = fr.load("dam"), fr.MonteCarlo(cov=0.005, max_solves=10_000_000)
     function = fr.Problem(VARIABLES, lambda R, S: R - S, vectorized=True)
     cases = {
-        "The dam study": (dam.problem, dam.method, 3),
-        "A formula, 10⁷ samples": (fr.Problem(VARIABLES, "R - S"), sampler, 7),
-        "A vectorised function, 10⁷ samples": (function, sampler, 7),
+        "The dam study": (dam.problem, dam.method, DAM_REPEATS),
+        "A formula, 10⁷ samples": (fr.Problem(VARIABLES, "R - S"), sampler, 25),
+        "A vectorised function, 10⁷ samples": (function, sampler, 25),
     }
     rows = []
     for name, (problem, method, repeats) in cases.items():
         with tempfile.TemporaryDirectory() as folder:
             pairs = [_pair(problem, method, Path(folder, f"{i}.sqlite")) for i in range(repeats)]
-        without, stored = map(statistics.median, zip(*pairs, strict=True))
-        ratio = statistics.median(second / first for first, second in pairs)
-        rows.append([name, f"{without:.2f}", f"{stored:.2f}", f"{ratio - 1:+.1%}"])
+        without, stored = np.min(pairs, axis=0)
+        rows.append([name, f"{without:.3g}", f"{stored:.3g}", f"{stored / without - 1:+.1%}"])
     return table(["", "No store, s", "With a store, s", "Change"], rows)
 
 
