@@ -8,12 +8,14 @@ import logging
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import femrel as fr
 from benchmarks.tables import regenerate, table
 from femrel.evaluation.evaluator import Evaluator
+from femrel.evaluation.jobs import Runner
 from femrel.evaluation.solver import Solver
 
 DAM_SOLVES = 80
@@ -91,23 +93,43 @@ def cluster():
 def store():
     """Whole runs with a new store and with none."""
     dam, sampler = fr.load("dam"), fr.MonteCarlo(cov=0.005, max_solves=10_000_000)
+    formula = fr.Problem(VARIABLES, "R - S")
     function = fr.Problem(VARIABLES, lambda R, S: R - S, vectorized=True)
+    # The dam's solves are the same work on both sides, and their scatter would hide the store.
+    solving, others = _best(dam.problem, dam.method, DAM_REPEATS)[1:]
     cases = {
-        "The dam study": (dam.problem, dam.method, DAM_REPEATS),
-        "A formula, 10⁷ samples": (fr.Problem(VARIABLES, "R - S"), sampler, 25),
-        "A vectorised function, 10⁷ samples": (function, sampler, 25),
+        "The dam study": solving.min() + others,
+        "A formula, 10⁷ samples": _best(formula, sampler, 25)[0],
+        "A vectorised function, 10⁷ samples": _best(function, sampler, 25)[0],
     }
-    rows = []
-    for name, (problem, method, repeats) in cases.items():
-        with tempfile.TemporaryDirectory() as folder:
-            pairs = [_pair(problem, method, Path(folder, f"{i}.sqlite")) for i in range(repeats)]
-        without, stored = np.min(pairs, axis=0)
-        rows.append([name, f"{without:.3g}", f"{stored:.3g}", f"{stored / without - 1:+.1%}"])
+    rows = [
+        [name, f"{without:.3g}", f"{stored:.3g}", f"{stored / without - 1:+.1%}"]
+        for name, (without, stored) in cases.items()
+    ]
     return table(["", "No store, s", "With a store, s", "Change"], rows)
 
 
-def _pair(problem, method, file):
-    return [timed(lambda s=s: fr.solve(problem, method, rng=0, store=s)) for s in (None, file)]
+def _best(problem, method, repeats):
+    """The least seconds in all, in the model and outside it, each without and with a store."""
+    with tempfile.TemporaryDirectory() as folder:
+        turns = [
+            [_split(problem, method, file) for file in (None, Path(folder, f"{turn}.sqlite"))]
+            for turn in range(repeats)
+        ]
+    return np.min(turns, axis=0).T
+
+
+def _split(problem, method, file):
+    spent, run = [], Runner.run
+
+    def recorded(runner, job):
+        reply = run(runner, job)
+        spent.append(reply.seconds)
+        return reply
+
+    with mock.patch.object(Runner, "run", recorded):
+        whole = timed(lambda: fr.solve(problem, method, rng=0, store=file))
+    return whole, sum(spent), whole - sum(spent)
 
 
 if __name__ == "__main__":

@@ -79,6 +79,16 @@ def analyse(
     return _Run(problem, method, rng, solver, Tally(listener)).result()
 
 
+def seeded(rng: Seed) -> np.random.Generator:
+    """The generator that a user's ``rng`` stands for."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The seed should be a whole number from 0 up, or a Generator, not {shown(rng)}."
+        ) from None
+
+
 class _Run:
     def __init__(
         self, problem: Problem, method: Method, rng: Any, solver: Solver, tally: Tally
@@ -87,12 +97,7 @@ class _Run:
         self._start = time.perf_counter()
         rng = int(np.random.SeedSequence().generate_state(1)[0]) if rng is None else rng
         self._seed = int(rng) if isinstance(rng, numbers.Integral) else None
-        try:
-            self._rng = np.random.default_rng(rng)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"The seed should be a whole number from 0 up, or a Generator, not {shown(rng)}."
-            ) from None
+        self._rng = seeded(rng)
 
     def result(self) -> Result:
         model = self._problem.model

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from femrel import limits
-from femrel.analysis import Seed, analyse
+from femrel.analysis import Seed, analyse, seeded
 from femrel.arrays import Array
 from femrel.conclusion import conclude
 from femrel.errors import AnalysisError, InputError
@@ -114,10 +114,7 @@ class Plan:
 
     def run(self, rng: Seed, solver: Solver, listener: Listener | None = None) -> Fragility:
         start, tally = time.perf_counter(), Tally(listener)
-        try:
-            generator = np.random.default_rng(rng)
-        except (TypeError, ValueError):
-            raise InputError(f"The seed should be a whole number, not {shown(rng)}.") from None
+        generator = seeded(rng)
         bands, notes = self._pooled(generator, solver, tally)
         warnings = [*tally.warnings, *self._model_doubts(bands, solver)]
         alone = [level for level in range(len(self._pga)) if level not in bands]

@@ -78,11 +78,6 @@ class Elements:
             for basis, (_, nodes) in zip(self._bases, self.mesh.cells, strict=True)
         ]
 
-    def body_load(self, force: Array) -> Array:
-        """The load of a force per unit volume, of shape (2,) or (cells, 2)."""
-        load: Array = self.node_shares @ np.broadcast_to(force, (self.mesh.n_cells, 2))
-        return load.ravel()
-
     @cached_property
     def node_shares(self) -> sparse.csr_array:
         """The integral of each node's shape function over each cell, shape (nodes, cells)."""

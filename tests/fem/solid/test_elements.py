@@ -88,7 +88,7 @@ def test_mass_has_the_right_total_and_polar_moment(kind):
     turn = (mesh.points[:, ::-1] * [-1, 1]).ravel()
     assert mass.sum() == pytest.approx(2 * 6)
     assert turn @ mass @ turn == pytest.approx(6 * (3**2 + 2**2) / 3)
-    assert elements.body_load(np.array([0, 2.0])) @ turn == pytest.approx(2 * 6 * 1.5)
+    assert elements.node_shares.sum(axis=1) @ mesh.points[:, 0] == pytest.approx(6 * 1.5)
 
 
 @pytest.mark.parametrize("kind", ["quad", "triangle6"])
