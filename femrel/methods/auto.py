@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +12,9 @@ from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import DesignPoint, Estimate, Method
 from femrel.methods.kriging.answer import concluded, noted, surrogate_estimate, undefined
 from femrel.methods.kriging.correction import FEWEST_SAMPLES, corrected
-from femrel.methods.kriging.learning import Learning
-from femrel.methods.kriging.method import MOST_POINTS, MOST_VARIABLES, Batch, Cov, learnt, unsettled
+from femrel.methods.kriging.learning import MOST_POINTS, Learning
+from femrel.methods.kriging.method import MOST_VARIABLES, Batch, Cov, learnt, unsettled
+from femrel.methods.kriging.oversight import Oversight, oversight
 from femrel.methods.sampling.adaptive import expected_solves, importance_sampling
 from femrel.methods.sampling.guided import first_order_start, sample_from
 from femrel.methods.sampling.line import LineSampling
@@ -26,6 +28,7 @@ _LINE_SOLVES = 1200
 
 _FEW_SOLVES = 150
 _EXTENSION = 80
+_SOLVES_WITHOUT_SURROGATE = 1500
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,17 +56,24 @@ class Auto(Method):
             learning.learn(self.cov, most, self.batch)
         if not (learning.settled or on_cheap) and _promising(learning, self.cov):
             learning.learn(self.cov, most + _EXTENSION, self.batch)
+        missed = Oversight() if on_cheap else oversight(learning, self.cov, self.batch)
         estimate = surrogate_estimate(learning, self.cov)
-        if learning.settled:
+        if missed.probability and g.remaining >= _SOLVES_WITHOUT_SURROGATE:
+            why = "Auto dropped the surrogate, since a search found failure that it had missed."
+            start, missed = Estimate(pf=math.nan, design_points=missed.points), Oversight()
+            estimate = noted(sample_from(g, rng, self.cov, start), *estimate.notes)
+        elif learning.settled and not missed.probability:
             why = "Auto used kriging alone, since the surrogate predicted new points well."
-        elif g.remaining < FEWEST_SAMPLES:
+        elif missed.probability or g.remaining < FEWEST_SAMPLES:
             why = "Auto used kriging alone, since the budget left too few solves to sample."
-            estimate = replace(estimate, warnings=(*estimate.warnings, unsettled(learning)))
+            if not learning.settled:
+                estimate = replace(estimate, warnings=(*estimate.warnings, unsettled(learning)))
         else:
             why = "Auto went on to sample the true model, since the surrogate did not settle."
             # An error for points without a value should come before the samples are paid for.
             undefined(learning, estimate)
-            estimate = noted(self._sampled(learning, on_cheap), *estimate.notes)
+            estimate = noted(self._sampled(learning, on_cheap, missed), *estimate.notes)
+        estimate = missed.allowed_for(estimate, "raise max_solves")
         return concluded(learning, noted(estimate, why), self.batch)
 
     def _searched(self, g: Evaluator, rng: np.random.Generator) -> Estimate:
@@ -73,9 +83,9 @@ class Auto(Method):
             return LineSampling(cov=self.cov).run(g, rng)
         return sample_from(g, rng, self.cov, start)
 
-    def _sampled(self, learning: Learning, on_cheap: bool) -> Estimate:
+    def _sampled(self, learning: Learning, on_cheap: bool, missed: Oversight) -> Estimate:
         if not on_cheap:
-            return corrected(learning, self.cov, self.batch)
+            return corrected(learning, self.cov, self.batch, missed.points)
         sample, rng = learning.survey.sample, learning.rng
         failures = sample.u[systematic(sample.weights * (learning.survey.margin <= 0), rng, 1000)]
         return importance_sampling(learning.trials.g.whole(), rng, self.cov, failures=failures)

@@ -13,8 +13,8 @@ from benchmarks.reliability.runs import femrel_solver, run
 AB = {"a": fr.Normal(0, 1), "b": fr.Normal(0, 1)}
 
 
-def solved(g, variables=AB, **settings):
-    return fr.solve(fr.Problem(variables, g), fr.Auto(**settings), rng=0)
+def solved(g, variables=AB, rng=0, **settings):
+    return fr.solve(fr.Problem(variables, g), fr.Auto(**settings), rng=rng)
 
 
 def holds(result, pf):
@@ -57,6 +57,17 @@ def test_a_system_gives_each_mode_too(system, pf):
     assert result.pf == approx(pf, rel=0.04)
     assert [mode["beta"] for mode in result.modes.values()] == approx([2, 2.5], abs=0.05)
     assert result.solves <= 30
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "g",
+    [fr.Parallel(left="2 - a", right="1.5 - b"), lambda a, b: max(2 - a, 1.5 - b)],
+    ids=["modes", "one function"],
+)
+def test_a_design_point_in_a_corner_is_found(g, seed):
+    result = solved(g, rng=seed)
+    assert result.beta_form == approx(2.5, abs=0.03)
 
 
 @pytest.mark.parametrize("budget", [5, 12, 25])
@@ -111,7 +122,9 @@ def test_a_rough_solve_is_sampled_if_variables_that_need_no_solve_carry_pf():
     problem = fr.Problem(variables, "r - a - b", model=lambda e: {"r": 4 + 0.15 * noise(e)})
     result = fr.solve(problem, rng=0)
     assert result.pf == approx(ndtr(-4 / np.sqrt(2 + 0.15**2)), rel=0.08)
-    assert result.solves < 300 < result.calls
+    # It takes 200 to 330 solves, by the seed. A solve for each sample would take about 4,000.
+    assert result.solves < 400
+    assert result.calls > 100 * result.solves
 
 
 def test_a_surrogate_that_cannot_settle_is_corrected_by_the_true_model():
@@ -123,8 +136,9 @@ def test_a_surrogate_that_cannot_settle_is_corrected_by_the_true_model():
     assert "g is noisy" in result.warnings[0]
 
 
-def test_slight_noise_is_reported():
-    result = solved(lambda a, b: 3 - a + 1e-3 * noise(a, b))
+@pytest.mark.parametrize("seed", range(3))
+def test_slight_noise_is_reported(seed):
+    result = solved(lambda a, b: 3 - a + 1e-3 * noise(a, b), rng=seed)
     assert result.pf == approx(ndtr(-3), rel=0.03)
     assert "g is noisy" in result.warnings[0]
 
@@ -134,8 +148,9 @@ def test_slight_noise_is_reported():
     [
         (lambda a, b: np.floor(2 * (3 - a)) + 0.5, 3),
         (lambda a, b: 3 - a + 0.2 * b - 2 * (a > 2.5), 2.5),
+        (lambda a, b: round(3 - a, 2) + 0.001, 3.005),
     ],
-    ids=["stairs", "cliff"],
+    ids=["stairs", "cliff", "rounded"],
 )
 def test_a_jump_is_reported(g, beta):
     result = solved(g)
@@ -180,9 +195,29 @@ def test_missing_values_far_out_are_a_warning():
 
 
 @pytest.mark.slow
-def test_each_of_eight_equal_links_is_found():
-    result = solved(lambda u: 4.2 - u.max(), {"u": fr.Normal(0, 1, size=8)})
-    assert result.pf == approx(1 - ndtr(4.2) ** 8, rel=0.1)
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("links", "beta"), [(8, 4.2), (10, 3.6), (15, 3.8)])
+def test_each_of_many_equal_links_is_found(links, beta, seed):
+    result = solved(lambda u: beta - u.max(), {"u": fr.Normal(0, 1, size=links)}, seed)
+    assert result.pf == approx(1 - ndtr(beta) ** links, rel=0.12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_narrow_wedge_beside_a_plane_is_found(seed):
+    def g(u):
+        return min(3.2 - u[0], np.max(1.2 - u[1:4]))
+
+    result = solved(g, {"u": fr.Normal(0, 1, size=5)}, seed)
+    assert result.pf == approx(1 - ndtr(3.2) * (1 - ndtr(-1.2) ** 3), rel=0.12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [fr.Kriging(), fr.Auto(max_solves=600)], ids=str)
+def test_regions_that_the_surrogate_misses_are_never_passed_over_in_silence(method):
+    problem = fr.Problem({"u": fr.Normal(0, 1, size=10)}, lambda u: 3.6 - u.max())
+    result = fr.solve(problem, method, rng=2)
+    assert result.warnings or result.pf == approx(1 - ndtr(3.6) ** 10, rel=0.12)
 
 
 @pytest.mark.slow

@@ -76,7 +76,7 @@ def concluded(learning: Learning, estimate: Estimate, batch: int) -> Estimate:
     }
     return replace(
         estimate,
-        modes=_modes(learning, learning.surrogate, batch),
+        modes=estimate.modes or _modes(learning, learning.surrogate, batch),
         warnings=(*estimate.warnings, *warnings),
         surface=lambda x: trials.surrogate.value(np.nan_to_num(g.space.to_standard(x)).clip(-9, 9)),
         details={"kriging": details, **estimate.details},
@@ -113,27 +113,27 @@ def _account(learning: Learning) -> str:
     return f"{text}."
 
 
-def _located(learning: Learning, estimate: Estimate) -> Estimate:
-    """The estimate with the design points of the surrogate, or else the shares of its failures."""
-    surrogate, survey = learning.surrogate, learning.survey
-    dim = survey.sample.u.shape[1]
-    steps = 1e-3 * np.vstack([np.zeros(dim), np.eye(dim), -np.eye(dim)])
-
-    def smooth(u: Array) -> tuple[float, Array]:
-        values = surrogate.mean(u + steps)
-        return values[0], (values[1 : dim + 1] - values[dim + 1 :]) / 2e-3
-
-    safe = smooth(np.zeros(dim))[0] > 0
+def design_points(learning: Learning) -> tuple[DesignPoint, ...]:
+    """Those of the surrogate that are near enough to matter."""
+    tangent = learning.surrogate.tangent
+    safe = tangent(np.zeros(learning.trials.g.space.dim))[0] > 0
     points: list[DesignPoint] = []
     # Where the origin lies in the rarer event, no point near it says anything of pf.
-    if safe == (learning.side > 0) or survey.probability > 0.25:
+    if safe == (learning.side > 0) or learning.survey.probability > 0.25:
         for start in learning.cloud.centres[:8]:
-            point = find_design_point(smooth, start, max_steps=40, probe=False).point
+            point = find_design_point(tangent, start, max_steps=40, probe=False).point
             points += [point] if point and (point.beta > 0) == safe else []
-    points = distinct(points)
-    if points:
-        reach = max(telling_radius(float(ndtr(-abs(points[0].beta)))), abs(points[0].beta))
-        return replace(estimate, design_points=tuple(p for p in points if abs(p.beta) <= reach))
+    if not (points := distinct(points)):
+        return ()
+    reach = max(telling_radius(float(ndtr(-abs(points[0].beta)))), abs(points[0].beta))
+    return tuple(point for point in points if abs(point.beta) <= reach)
+
+
+def _located(learning: Learning, estimate: Estimate) -> Estimate:
+    """The estimate with design points, or else with the shares of the surrogate's failures."""
+    if points := estimate.design_points or design_points(learning):
+        return replace(estimate, design_points=points)
+    surrogate, survey = learning.surrogate, learning.survey
     event = survey.margin <= 0
     shares = failure_shares(surrogate.g.space, survey.sample.u[event], survey.sample.weights[event])
     return replace(estimate, shares=shares)

@@ -14,14 +14,13 @@ from numpy.linalg import norm
 from scipy.special import ndtr
 
 from femrel.arrays import Array, Mask
-from femrel.methods.base import Estimate
+from femrel.methods.base import DesignPoint, Estimate
 from femrel.methods.kriging.answer import noted
-from femrel.methods.kriging.learning import Learning
-from femrel.methods.kriging.method import MOST_POINTS
+from femrel.methods.kriging.learning import MOST_POINTS, Learning
 from femrel.methods.kriging.survey import Survey
 from femrel.methods.sampling.adaptive import importance_sampling
 from femrel.methods.sampling.average import Average
-from femrel.methods.sampling.guided import sample_from
+from femrel.methods.sampling.guided import first_order_start, sample_from
 from femrel.methods.sampling.mixture import systematic
 from femrel.methods.sampling.sampler import allowance, record, shortfall
 from femrel.methods.sampling.weighted import Failures
@@ -38,17 +37,23 @@ _HOPELESS = 12.0
 _WORTH_LEARNING = 700
 """The samples still needed from which more points in the surrogate are the better buy."""
 
+_FEW_REGIONS = 2
 _MOST_LESSONS = 2
 _LESSON = 60
 
 
-def corrected(learning: Learning, cov: float, batch: int) -> Estimate:
-    """pf to that c.o.v. Where the surrogate proves of no help, it only says where to sample."""
+def corrected(
+    learning: Learning, cov: float, batch: int, points: tuple[DesignPoint, ...]
+) -> Estimate:
+    """pf to that c.o.v.
+
+    Where the surrogate proves of no help, it and the design ``points`` only say where to sample.
+    """
     g = learning.trials.g.whole()
     learning.probe_again()
     if learning.crowded:
         note = "New failure regions kept turning up, so pf comes from samples alone."
-        return noted(sample_from(g, learning.rng, cov, Estimate(pf=math.nan)), note)
+        return noted(sample_from(g, learning.rng, cov, first_order_start(g)), note)
     samples, lessons = _Samples(learning, Failures(g.space.dim)), 0
     left, wanted = allowance(g, _MOST_SOLVES), float(_LEAST_ROUNDS * _ROUND)
     while (average := samples.average).count < wanted and left > 0:
@@ -65,9 +70,9 @@ def corrected(learning: Learning, cov: float, batch: int) -> Estimate:
                 left, wanted = allowance(g, _MOST_SOLVES), _LEAST_ROUNDS * _ROUND
             lessons += 1
         elif min(average.count, left) >= 4 * _ROUND and not average.relative_variance < _HOPELESS:
-            return _without_surrogate(learning, cov, samples.failures)
+            return _without_surrogate(learning, cov, samples.failures, points)
     if not 0 < average.mean < 1:
-        return _without_surrogate(learning, cov, samples.failures)
+        return _without_surrogate(learning, cov, samples.failures, points)
     estimate = samples.estimate()
     if average.count < min(wanted, max(average.needed(1.3 * cov), _ROUND)):
         return replace(estimate, warnings=(shortfall(g, average.cov, cov),))
@@ -103,10 +108,8 @@ class _Samples:
         learning, trials = self._learning, self._learning.trials
         if trials.fitted + _LESSON > MOST_POINTS:
             return False
-        worst = np.unique(self._wrong[np.argsort(-self._costs)[: _LESSON // 3]], axis=0)
-        trials.fit(*trials.solve(worst))
-        learning.look(3)
-        learning.learn(cov, trials.fitted + _LESSON - len(worst), batch)
+        worst = self._wrong[np.argsort(-self._costs)[: _LESSON // 3]]
+        learning.teach(*trials.solve(worst), cov, _LESSON, batch)
         return True
 
     def estimate(self) -> Estimate:
@@ -127,18 +130,22 @@ class _Samples:
         )
 
 
-def _without_surrogate(learning: Learning, cov: float, failures: Failures) -> Estimate:
-    """Importance sampling around the failures that the true model has shown."""
+def _without_surrogate(
+    learning: Learning, cov: float, failures: Failures, points: tuple[DesignPoint, ...]
+) -> Estimate:
+    """Importance sampling around the failures that the true model has shown, or many regions."""
     trials, rng = learning.trials, learning.rng
     failed = trials.u[trials.surrogate.combined(trials.values) <= 0]
     distances = norm(failed, axis=1)
     failed = failed[distances < distances.min(initial=np.inf) + 1.5]
     if len(failures.u):
         failed = np.vstack([failed, failures.u[systematic(np.sqrt(failures.weights), rng, 400)]])
-    if learning.side > 0 and len(failed):
+    if learning.side > 0 and len(failed) and len(points) <= _FEW_REGIONS:
         estimate = importance_sampling(trials.g.whole(), rng, cov, failures=failed)
     else:
-        estimate = sample_from(trials.g.whole(), rng, cov, Estimate(pf=math.nan))
+        estimate = sample_from(
+            trials.g.whole(), rng, cov, Estimate(pf=math.nan, design_points=points)
+        )
     note = "The surrogate was too often wrong to help, so pf comes from samples alone."
     return noted(estimate, note)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femrel.arrays import Array
+from femrel.arrays import Array, Indices
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.kriging.coordinates import Coordinates
 from femrel.methods.kriging.pieces import Pieces
@@ -59,9 +59,22 @@ class Fit:
         """How many smooth pieces g seems to have."""
         return self._process.pieces
 
+    @property
+    def misfit(self) -> float:
+        """How poorly each value follows from the others, as a share of their scatter."""
+        return self._process.misfit
+
     def mean(self, u: Array) -> Array:
         """The warped g at each row, of about unit size."""
         return self._process.mean(self._coordinates.of(u, self.kind))
+
+    def smooth_mean(self, u: Array) -> Array:
+        """As ``mean``, but all by the piece that governs the first row."""
+        return self._process.smooth_mean(self._coordinates.of(u, self.kind))
+
+    def piece(self, u: Array) -> Indices:
+        """The smooth piece that governs each row."""
+        return self._process.piece(self._coordinates.of(u, self.kind))
 
     def value(self, u: Array) -> Array:
         """g at each row."""

@@ -16,6 +16,9 @@ from femrel.methods.kriging.survey import LEAST_PF, SURE, Survey
 from femrel.methods.kriging.trials import Trials
 from femrel.methods.sampling.mixture import systematic
 
+MOST_POINTS = 400
+"""Each step costs the cube of this."""
+
 _CANDIDATES = 250
 _CONFIRMATIONS = 2
 _MOST_FINDS = 6
@@ -53,7 +56,8 @@ class Learning:
 
     def learn(self, cov: float, most: int, batch: int) -> None:
         """Go on to about ``most`` points, or until pf has that c.o.v. and new points confirm it."""
-        trials, calm, tolerance = self.trials, 0, _ERROR_PER_COV * cov
+        trials, tolerance = self.trials, _ERROR_PER_COV * cov
+        calm = witnessed = 0
         for _ in range(2 * most):
             left = 0 if trials.thwarted else min(most - trials.fitted, self._g.remaining)
             calm = calm + 1 if self.error <= tolerance else 0
@@ -64,7 +68,11 @@ class Learning:
             overdue |= self.crowded and unprobed and self._dim > 3
             if not unprobed and calm > self._confirmations(batch):
                 self.look(3)
-                if self.error <= 1.2 * tolerance:
+                if left >= 1 and witnessed < 2 and len(points := self._unwitnessed()):
+                    witnessed += 1
+                    trials.fit(*trials.solve(points), scored=True)
+                    self.look(1)
+                elif self.error <= 1.2 * tolerance:
                     self.settled = not self.crowded
                     return
             elif left < 1:
@@ -74,8 +82,16 @@ class Learning:
                 calm = 0
             elif calm and trials.fitted >= 1.3 * self._audited and self.survey.probability:
                 self._audit()
-            else:
-                self._step(int(min(max(batch, trials.fitted // 25), left)))
+            elif not self._step(int(min(max(batch, trials.fitted // 25), left))):
+                calm = 0
+
+    def teach(self, u: Array, values: Array, cov: float, count: int, batch: int) -> None:
+        """Fit solved points that the surrogate got wrong, and learn on to ``count`` more in all."""
+        most, self.settled = self.trials.fitted + count, False
+        u, rows = np.unique(u, axis=0, return_index=True)
+        self.trials.fit(u, values[:, rows])
+        self.look(3)
+        self.learn(cov, most, batch)
 
     def probe_again(self) -> None:
         """Look for other regions until none is found, as a surrogate that has not settled must."""
@@ -123,15 +139,19 @@ class Learning:
         kinks = max(fit.pieces for fit in self.surrogate.fits) - 1
         return math.ceil((_CONFIRMATIONS + min(kinks, 3)) / batch)
 
-    def _step(self, count: int, recorded: bool = True) -> None:
+    def _step(self, count: int, recorded: bool = True) -> bool:
+        """Add that many points. True if they bear the surrogate out."""
         self._g.stage("learning" if recorded else "modes")
-        self.trials.fit(*self.trials.solve(self._next_points(count)), scored=True)
+        u, values = self.trials.solve(self._next_points(count))
+        foreseen = self.surrogate.foresees(u, values)
+        self.trials.fit(u, values, scored=True)
         self._steps += 1
         self.look(1)
         if recorded and LEAST_PF <= (probability := self.survey.probability) < 1:
             pf = probability if self.side > 0 else 1 - probability
             beta = -self.side * float(ndtri(probability))
             self._g.record(pf=pf, beta=beta, cov=self.error / _ERROR_PER_COV)
+        return foreseen
 
     def _probe(self, radius: float) -> None:
         self._g.stage("other regions")
@@ -151,6 +171,23 @@ class Learning:
         trials.fit(*trials.solve(points[trials.defined(points)]))
         self._audited = trials.fitted
         self.look(1)
+
+    def _unwitnessed(self) -> Array:
+        """A point well inside the event for each piece that holds some of pf, yet no such trial.
+
+        Trials that only approach g = 0 do not show that g passes it, or that this piece does.
+        """
+        survey, trials, surrogate = self.survey, self.trials, self.surrogate
+        if survey.probability < LEAST_PF:
+            return trials.u[:0]
+        u = survey.sample.u[systematic(survey.sample.weights * (survey.margin <= 0), self.rng, 100)]
+        pieces, depths = surrogate.piece(u), -self.side * surrogate.mean(u)
+        witnesses = trials.u[self.side * surrogate.combined(trials.values) <= 0]
+        witnesses = witnesses[-self.side * surrogate.mean(witnesses) >= np.quantile(depths, 0.3)]
+        seen = surrogate.piece(witnesses)
+        own = [np.flatnonzero(pieces == piece) for piece in np.setdiff1d(pieces, seen)]
+        u = u[[rows[np.argsort(-depths[rows])[len(rows) // 4]] for rows in own if len(rows) > 3]]
+        return u[trials.defined(u)]
 
     def _next_points(self, count: int) -> Array:
         """The points whose values would remove the most doubt, given one another."""

@@ -11,14 +11,13 @@ from pydantic import Field
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.base import Estimate, Method, NoEstimate
 from femrel.methods.kriging.answer import concluded, surrogate_estimate
-from femrel.methods.kriging.learning import Learning
+from femrel.methods.kriging.learning import MOST_POINTS, Learning
+from femrel.methods.kriging.oversight import oversight
 from femrel.methods.kriging.probes import first_design
 from femrel.methods.kriging.trials import Trials
 
 MOST_VARIABLES = 150
 FEWEST_SOLVES = 4
-MOST_POINTS = 400
-"""Each step costs the cube of this."""
 
 Cov = Annotated[float, Field(ge=0.002, lt=1)]
 Batch = Annotated[int, Field(ge=1, le=100)]
@@ -45,7 +44,9 @@ class Kriging(Method):
             )
         batch = self.batch or g.workers
         learning = learnt(g, rng, self.cov, batch, MOST_POINTS)
+        missed = oversight(learning, self.cov, batch)
         estimate = surrogate_estimate(learning, self.cov)
+        estimate = missed.allowed_for(estimate, "use Auto, which then samples the true model")
         if not learning.settled:
             estimate = replace(estimate, warnings=(*estimate.warnings, unsettled(learning)))
         return concluded(learning, estimate, batch)

@@ -52,6 +52,10 @@ class Pieces(Process):
             best = other
         return best
 
+    def smooth_mean(self, x: Array) -> Array:
+        means = self._kernel(x, self._x) @ self._weights
+        return means[:, np.argmin(self._sign * means[0])]
+
     def predict(self, x: Array) -> tuple[Array, Array]:
         mean, deviation = super().predict(x)
         # Any few values make a plane, so a failure that rests on them alone is only a guess.

@@ -69,6 +69,12 @@ class Process:
         """How many smooth pieces it has."""
         return 1
 
+    @property
+    def misfit(self) -> float:
+        """The error in each value when it is left out of the fit, over the values' scatter."""
+        errors = self._alpha / np.sum(self._whitener**2, axis=0)
+        return float(np.sqrt(np.mean(errors**2) / max(np.var(self.warp(self._y)), 1e-12)))
+
     def refitted(self, x: Array, y: Array, steps: int) -> Process:
         """The same kind of process for data that extend its own."""
         return Process(x, y, self.theta, steps)
@@ -88,6 +94,14 @@ class Process:
         return np.concatenate(
             [self._governed(self._kernel(part, self._x))[0] for part in self._cut(x)]
         )
+
+    def smooth_mean(self, x: Array) -> Array:
+        """As ``mean``, but all by the piece that governs the first row."""
+        return self.mean(x)
+
+    def piece(self, x: Array) -> Indices:
+        """The piece that governs each row."""
+        return self._governed(self._kernel(x, self._x))[2]
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """The prediction at each row, and its standard deviation."""

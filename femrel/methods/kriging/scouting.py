@@ -14,7 +14,7 @@ from femrel.methods.kriging.trials import Trials
 _MOST_PROBES = 18
 _MOST_FOLLOWED = 3
 _STEP = 0.4
-_PLAIN_SIGHT = 3
+PLAIN_SIGHT = 3
 """With no more variables than this, a region lies about where a probe meets it."""
 
 
@@ -43,8 +43,7 @@ def scout(trials: Trials, side: int, radius: float, rng: np.random.Generator) ->
     )
     complete = len(wanted) <= trials.g.remaining
     u, values = trials.solve(wanted)
-    seen = np.array([fit.warped(row) for fit, row in zip(surrogate.fits, values, strict=True)])
-    seen, expected = side * surrogate.combined(seen), surrogate.predict(u)
+    seen, expected = side * surrogate.warped(values), surrogate.predict(u)
     mean, distance = side * expected.mean, norm(u, axis=1)
     odd = (seen <= 0) | (seen < np.minimum(0.7 * mean, mean - 3 * expected.deviation))
     # A far point that holds no news would only strain the fit.
@@ -57,7 +56,7 @@ def scout(trials: Trials, side: int, radius: float, rng: np.random.Generator) ->
             continue
         followed += 1
         news.append(near := trials.solve(far[None] * min(radius / float(norm(far)), 0.8)))
-        if dim > _PLAIN_SIGHT and np.all(side * surrogate.combined(near[1]) > 0):
+        if dim > PLAIN_SIGHT and np.all(side * surrogate.combined(near[1]) > 0):
             around, unit, beta = _tangent(trials, side, radius, far)
             planes = np.vstack([planes, np.append(unit, beta)])
             if beta > radius + 0.5:
@@ -67,7 +66,7 @@ def scout(trials: Trials, side: int, radius: float, rng: np.random.Generator) ->
         sure = side * surrogate.predict(near[0]).margin > 2
         found |= bool(np.any(sure & (side * surrogate.combined(near[1]) <= 0)))
     trials.fit(np.vstack([u for u, _ in news]), np.hstack([values for _, values in news]))
-    return Findings(complete, found or (followed > 0 and dim <= _PLAIN_SIGHT), found)
+    return Findings(complete, found or (followed > 0 and dim <= PLAIN_SIGHT), found)
 
 
 def _tangent(

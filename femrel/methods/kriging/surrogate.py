@@ -5,11 +5,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from femrel.arrays import Array, Indices
 from femrel.evaluation.evaluator import Evaluator
 from femrel.methods.kriging.coordinates import Coordinates
 from femrel.methods.kriging.fit import Fit
+
+_STEP = 1e-3
+_SURPRISE = 3.0
+_SLIGHT = 0.1
 
 
 class Prediction(NamedTuple):
@@ -39,6 +44,19 @@ class Surrogate:
         """At each row, a number of about unit size with the sign of g."""
         return self.combined(np.array([fit.mean(u) for fit in self.fits]))
 
+    def tangent(self, u: Array) -> tuple[float, Array]:
+        """``mean`` at one point, and its gradient. At a kink, that is one side's and no blend."""
+        steps = _STEP * np.vstack([np.zeros(len(u)), np.eye(len(u)), -np.eye(len(u))])
+        means = np.array([fit.smooth_mean(u + steps) for fit in self.fits])
+        own = means[self.governing(means[:, :1])[0]]
+        return own[0], (own[1 : len(u) + 1] - own[len(u) + 1 :]) / (2 * _STEP)
+
+    def piece(self, u: Array) -> Indices:
+        """For each row, a number for the mode that governs and its smooth piece there."""
+        mode = self.governing(np.array([fit.mean(u) for fit in self.fits]))
+        pieces = np.array([fit.piece(u) for fit in self.fits])
+        return mode + len(self.fits) * pieces[mode, np.arange(len(u))]
+
     def value(self, u: Array) -> Array:
         """g at each row."""
         return self.combined(np.array([fit.value(u) for fit in self.fits]))
@@ -48,6 +66,22 @@ class Surrogate:
         means, deviations = np.array([fit.predict(u) for fit in self.fits]).transpose(1, 0, 2)
         mode, rows = self.governing(means / deviations), np.arange(len(u))
         return Prediction(means[mode, rows], deviations[mode, rows], mode)
+
+    def warped(self, values: Array) -> Array:
+        """What ``mean`` should give, from a row of values for each of ``fits``."""
+        rows = zip(self.fits, values, strict=True)
+        return self.combined(np.array([fit.warped(row) for fit, row in rows]))
+
+    def foresees(self, u: Array, values: Array) -> bool:
+        """Whether it errs at these solved points by no more than it expects, or than matters."""
+        mean, deviation, _ = self.predict(u)
+        errors = np.abs(self.warped(values) - mean)
+        odd = errors > _SURPRISE * deviation
+        # Moving g = 0 by d at a distance beta changes the probability beyond it by beta times d.
+        return all(
+            error * max(norm(point), 1.0) < _SLIGHT * norm(self.tangent(point)[1])
+            for point, error in zip(u[odd], errors[odd], strict=True)
+        )
 
     def correlation(self, u: Array, mode: Indices) -> Array:
         """The correlation between the errors at the rows, each in its own mode."""

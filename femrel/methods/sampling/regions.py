@@ -57,16 +57,21 @@ class Regions:
 
 
 def failure_regions(
-    g: Evaluator, rng: np.random.Generator, known: Sequence[DesignPoint], solves: int
+    g: Evaluator,
+    rng: np.random.Generator,
+    known: Sequence[DesignPoint],
+    solves: int,
+    share: float = 1 / 3,
 ) -> Regions:
     """The known points, and any others that scouts lead to.
 
     A search starts from each scout at which g is well below what the known points' tangent planes
     say. About that many ``solves`` are spent in vain; those that find a point do not count.
+    It may take that ``share`` of a budget.
     """
     g.stage("further design points")
     survey = _Survey(g, rng, list(known), solves)
-    budget = int(g.remaining / 3) if has_budget(g) else None
+    budget = int(share * g.remaining) if has_budget(g) else None
     with g.budget(budget), suppress(BudgetExhausted, AnalysisError):
         survey.run()
     points = tuple(sorted(survey.points, key=lambda point: abs(point.beta)))
