@@ -29,6 +29,7 @@ FEWEST_SAMPLES = 32
 
 _ROUND = 96
 _POOL = 20_000
+_DOUBTFUL = 3.0
 _LEAST_ROUNDS = 2
 _MOST_SOLVES = 6000
 _HOPELESS = 12.0
@@ -60,7 +61,7 @@ def corrected(
         samples.take(count := min(_ROUND * max(average.count // (4 * _ROUND), 1), left))
         left -= count
         if average.mean > 0:
-            wanted = max(average.wanted(cov), _LEAST_ROUNDS * _ROUND)
+            wanted = max(average.wanted(cov), samples.foreseen / cov**2, _LEAST_ROUNDS * _ROUND)
             record(g, average.mean if learning.side > 0 else 1 - average.mean, average.cov)
         needed = min(wanted - average.count, left) if average.mean > 0 else left
         if needed > max(_WORTH_LEARNING, 2 * average.count) and lessons < _MOST_LESSONS:
@@ -69,13 +70,14 @@ def corrected(
                 samples = _Samples(learning, samples.failures)
                 left, wanted = allowance(g, _MOST_SOLVES), _LEAST_ROUNDS * _ROUND
             lessons += 1
-        elif min(average.count, left) >= 4 * _ROUND and not average.relative_variance < _HOPELESS:
+        elif min(average.count, left) >= 4 * _ROUND and samples.hopeless:
             return _without_surrogate(learning, cov, samples.failures, points)
     if not 0 < average.mean < 1:
         return _without_surrogate(learning, cov, samples.failures, points)
     estimate = samples.estimate()
-    if average.count < min(wanted, max(average.needed(1.3 * cov), _ROUND)):
-        return replace(estimate, warnings=(shortfall(g, average.cov, cov),))
+    reached = math.sqrt(samples.variance / average.count)
+    if average.count < wanted and (reached > 1.3 * cov or average.count < _ROUND):
+        return replace(estimate, warnings=(shortfall(g, reached, cov),))
     return estimate
 
 
@@ -85,8 +87,29 @@ class _Samples:
     def __init__(self, learning: Learning, failures: Failures) -> None:
         self._learning, self._g = learning, learning.trials.g.whole()
         self.average, self.failures = Average(), failures
-        self._pooled = 0.0
+        self._pooled = self._expected_wrong = self._expected_squares = 0.0
         self._wrong, self._costs = np.empty((0, self._g.space.dim)), np.empty(0)
+
+    @property
+    def foreseen(self) -> float:
+        """The squared c.o.v. of one term that the surrogate's doubts imply.
+
+        It is scaled to the mistakes that were met, and one more. Where mistakes are rare but
+        costly, the samples' own scatter can be nil.
+        """
+        scale = min((len(self._wrong) + 1) / (self._expected_wrong + 1), 1.0)
+        squares = scale * self._expected_squares / self.average.count
+        return squares / max(self.average.mean**2, 1e-300)
+
+    @property
+    def variance(self) -> float:
+        """The squared c.o.v. of one term, as seen or as foreseen."""
+        return max(self.average.relative_variance, self.foreseen)
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether to give the surrogate up. What is only foreseen has to be plainly too much."""
+        return not max(self.average.relative_variance, self.foreseen / 3) < _HOPELESS
 
     def take(self, count: int) -> None:
         learning = self._learning
@@ -100,6 +123,9 @@ class _Samples:
         self.average.add(survey.probability + errors * weights)
         self.failures.add(u, weights * event, learning.rng)
         self._pooled += survey.variance * count**2
+        doubts = ndtr(-np.abs(survey.margin[rows])) * (np.abs(survey.margin[rows]) < _DOUBTFUL)
+        self._expected_wrong += doubts.sum()
+        self._expected_squares += doubts @ weights**2
         self._wrong = np.vstack([self._wrong, u[errors != 0]])
         self._costs = np.append(self._costs, weights[errors != 0])
 
@@ -117,6 +143,8 @@ class _Samples:
         mean, (low, high) = average.mean, average.interval
         # The pools have an error of their own, and samples that met few mistakes may hide more.
         more = (1.96 * math.sqrt(self._pooled) + 3 * mean) / average.count
+        unseen = (self.variance - average.relative_variance) / average.count
+        more = math.hypot(more, 1.96 * mean * math.sqrt(unseen))
         low = max(mean - math.hypot(mean - low, more), 0.0)
         high = min(mean + math.hypot(high - mean, more), 1.0)
         return Estimate(
@@ -157,7 +185,7 @@ def _chances(survey: Survey, defined: Mask) -> Array:
     usual = weights[event] @ weights[event] / survey.probability if survey.probability else 1.0
     parts = (
         (0.45, weights * ndtr(-size)),
-        (0.25, weights * np.sqrt(ndtr(-size)) * (size < 3)),
+        (0.25, weights * np.sqrt(ndtr(-size)) * (size < _DOUBTFUL)),
         (0.15, weights * event),
         (0.15, np.minimum(weights, 3 * usual) / (1 + size)),
     )
