@@ -59,6 +59,12 @@ def test_a_system_gives_each_mode_too(system, pf):
     assert result.solves <= 30
 
 
+def test_a_mode_that_hardly_matters_gets_points_of_its_own():
+    result = solved(fr.Series(first="1.5 - a", second="4.5 - b - 0.5 * sin(2 * b - 9)"))
+    assert result.pf == approx(ndtr(-1.5), rel=0.04)
+    assert result.modes["second"]["beta"] == approx(4.5, abs=0.1)
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     "g",

@@ -143,7 +143,7 @@ class Learning:
         """Add that many points. True if they bear the surrogate out."""
         self._g.stage("learning" if recorded else "modes")
         u, values = self.trials.solve(self._next_points(count))
-        foreseen = self.surrogate.foresees(u, values)
+        foreseen = self.trials.surrogate.foresees(u, values)
         self.trials.fit(u, values, scored=True)
         self._steps += 1
         self.look(1)

@@ -26,6 +26,9 @@ from femrel.methods.sampling.mixture import Mixture, systematic
 from femrel.methods.sampling.regions import Lead, failure_regions
 from femrel.methods.search.geometry import distinct
 
+_COMMON = 0.05
+"""From this pf, a region that could rival the known ones is too large for the trials to miss."""
+
 _POOR_FIT = 0.15
 _FEW_PIECES = 2
 _SOLVES_A_VARIABLE = 8
@@ -103,6 +106,8 @@ def oversight(learning: Learning, cov: float, batch: int) -> Oversight:
 
 
 def _doubtful(learning: Learning) -> bool:
+    if learning.survey.probability > _COMMON:
+        return False
     if not learning.settled:
         return True
     fits = learning.surrogate.fits
