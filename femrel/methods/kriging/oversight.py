@@ -13,10 +13,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 from scipy.special import ndtr
 
 from femrel.arrays import Array
 from femrel.errors import AnalysisError
+from femrel.evaluation.evaluator import Evaluator
+from femrel.evaluation.tally import BudgetExhausted
 from femrel.methods.base import DesignPoint, Estimate
 from femrel.methods.kriging.answer import design_points
 from femrel.methods.kriging.learning import MOST_POINTS, Learning
@@ -24,6 +27,7 @@ from femrel.methods.kriging.scouting import PLAIN_SIGHT
 from femrel.methods.sampling.guided import first_order_start
 from femrel.methods.sampling.mixture import Mixture, systematic
 from femrel.methods.sampling.regions import Lead, failure_regions
+from femrel.methods.search.design_point import find_design_point
 from femrel.methods.search.geometry import distinct
 
 _COMMON = 0.05
@@ -36,6 +40,8 @@ _POOL = 20_000
 _TESTS = 24
 _MOST_LESSONS = 2
 _LESSON = 50
+_SEARCH_STEPS = 20
+_JUST_BEYOND = 0.3
 _SURE = 2.0
 _MATTERS = 0.04
 
@@ -84,8 +90,8 @@ def oversight(learning: Learning, cov: float, batch: int) -> Oversight:
     allowed = g.remaining - _TESTS if learning.settled else g.remaining / 2
     start: tuple[DesignPoint, ...] = ()
     with g.budget(int(allowed) if math.isfinite(allowed) else None):
-        with suppress(AnalysisError):
-            start = first_order_start(trials.g).design_points
+        with suppress(AnalysisError, BudgetExhausted):
+            start = first_order_start(trials.g).design_points or _stalled(g)
         known = distinct([*start, *design_points(learning)])
         cut_short = g.remaining < solves
         regions = failure_regions(g, learning.rng, known, solves, share=1.0)
@@ -115,6 +121,15 @@ def _doubtful(learning: Learning) -> bool:
     return poor and learning.trials.g.space.dim > PLAIN_SIGHT
 
 
+def _stalled(g: Evaluator) -> tuple[DesignPoint, ...]:
+    """Where a search from the origin reached g = 0 but did not converge, as at a wedge's tip."""
+    search = find_design_point(g, np.zeros(g.space.dim), max_steps=_SEARCH_STEPS, probe=False)
+    distance = float(norm(search.u))
+    if distance and abs(search.value) < _JUST_BEYOND * norm(search.gradient):
+        return (Lead(distance, search.u / distance),)
+    return ()
+
+
 def _missed(learning: Learning, points: Sequence[DesignPoint]) -> tuple[float, Array, Array]:
     """The probability of failure beyond the points' tangent planes that the surrogate denies.
 
@@ -131,6 +146,9 @@ def _missed(learning: Learning, points: Sequence[DesignPoint]) -> tuple[float, A
     if weights.sum() <= _MATTERS * learning.survey.probability:
         return 0.0, trials.u[:0], trials.values[:, :0]
     trials.g.stage("other regions")
-    u, values = trials.solve(u[systematic(weights, rng, _TESTS)])
+    # A wedge fills little of its half-space, so random tests could all pass it by.
+    tips = (betas[:, None] + _JUST_BEYOND) * directions
+    tips = tips[learning.surrogate.predict(tips).margin > _SURE][: _TESTS // 4]
+    u, values = trials.solve(np.vstack([tips, u[systematic(weights, rng, _TESTS - len(tips))]]))
     failed = trials.surrogate.combined(values) <= 0
     return float(weights.sum() * failed.sum() / _TESTS), u[failed], values[:, failed]
