@@ -205,7 +205,7 @@ def test_missing_values_far_out_are_a_warning():
 @pytest.mark.parametrize(("links", "beta"), [(8, 4.2), (10, 3.6), (15, 3.8)])
 def test_each_of_many_equal_links_is_found(links, beta, seed):
     result = solved(lambda u: beta - u.max(), {"u": fr.Normal(0, 1, size=links)}, seed)
-    assert result.pf == approx(1 - ndtr(beta) ** links, rel=0.12)
+    assert result.pf == approx(1 - ndtr(beta) ** links, rel=0.1)
 
 
 @pytest.mark.slow
