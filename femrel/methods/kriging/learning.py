@@ -10,7 +10,7 @@ from scipy.special import log_ndtr, ndtri
 from femrel.arrays import Array
 from femrel.methods.kriging.cloud import Cloud
 from femrel.methods.kriging.probes import gaps, telling_radius
-from femrel.methods.kriging.scouting import scout
+from femrel.methods.kriging.scouting import PLAIN_SIGHT, scout
 from femrel.methods.kriging.surrogate import Surrogate
 from femrel.methods.kriging.survey import LEAST_PF, SURE, Survey
 from femrel.methods.kriging.trials import Trials
@@ -65,7 +65,7 @@ class Learning:
             unprobed = radius > self.probed + 0.2 or 0 < self._finds < _MOST_FINDS
             # A surrogate that will not settle still has to know every region.
             overdue = not self.probed and self._steps * batch > 15 + self._dim
-            overdue |= self.crowded and unprobed and self._dim > 3
+            overdue |= self.crowded and unprobed and self._dim > PLAIN_SIGHT
             if not unprobed and calm > self._confirmations(batch):
                 self.look(3)
                 if left >= 1 and witnessed < 2 and len(points := self._unwitnessed()):

@@ -99,9 +99,8 @@ class Pieces(Process):
         """The likeliest piece for each point, given all the others."""
         means, deviations = self._each(self._x)
         w, own = self.warp(self._y), (self._labels, np.arange(len(self._x)))
-        precision = np.sum(self._whitener**2, axis=0)
-        means[own] = w - self._alpha / precision
-        deviations[own] = np.sqrt(self._variance / precision)
+        errors, deviations[own] = self._left_out()
+        means[own] = w - errors
         return self._likeliest(means, deviations, w)
 
     def _likeliest(self, means: Array, deviations: Array, w: Array) -> Indices:

@@ -72,8 +72,8 @@ class Process:
     @property
     def misfit(self) -> float:
         """The error in each value when it is left out of the fit, over the values' scatter."""
-        errors = self._alpha / np.sum(self._whitener**2, axis=0)
-        return float(np.sqrt(np.mean(errors**2) / max(np.var(self.warp(self._y)), 1e-12)))
+        errors, variance = self._left_out()[0], float(np.var(self.warp(self._y)))
+        return float(np.sqrt(np.mean(errors**2) / max(variance, 1e-12)))
 
     def refitted(self, x: Array, y: Array, steps: int) -> Process:
         """The same kind of process for data that extend its own."""
@@ -130,6 +130,11 @@ class Process:
     def _governed(self, kernel: Array) -> tuple[Array, Array, Indices]:
         """For each row of a kernel with the data: the mean, the part that counts, and the piece."""
         return kernel @ self._alpha, kernel, np.zeros(len(kernel), np.intp)
+
+    def _left_out(self) -> tuple[Array, Array]:
+        """Each warped value less its prediction from the others, and the deviation of that."""
+        precision = np.sum(self._whitener**2, axis=0)
+        return self._alpha / precision, np.sqrt(self._variance / precision)
 
     def _explained(self, kernel: Array) -> Array:
         whitened = kernel @ self._whitener.T
